@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._design.size import SampleSize, size
     from ._estimates.hierarchical import Hierarchical, harmonic, hierarchical
     from ._estimates.shrinkage import dominance, risk, shrink, sure
+    from ._estimates.variances import shrinkage_variance
     from ._records.constraints import Constraints
     from ._records.settings import Guardrails
     from ._study.example import example, example_effects
@@ -47,6 +48,7 @@ __all__ = [
     "randomize",
     "risk",
     "shrink",
+    "shrinkage_variance",
     "size",
     "sure",
 ]
@@ -64,6 +66,7 @@ _HOMES = {
     "_trial.randomize": ["randomize"],
     "_estimates.hierarchical": ["Hierarchical", "harmonic", "hierarchical"],
     "_estimates.shrinkage": ["dominance", "risk", "shrink", "sure"],
+    "_estimates.variances": ["shrinkage_variance"],
     "_design.size": ["SampleSize", "size"],
     "_study.study": ["Study"],
 }

@@ -14,14 +14,8 @@ Labelled = pd.Series | pd.DataFrame
 
 def matched(**given: Any) -> tuple[list[Array], Labelled | None]:
     """Finite arrays that can broadcast together, and the input whose labels set their order."""
-    given = {name: pd.Series(x) if isinstance(x, dict) else x for name, x in given.items()}
-    labelled = [x for x in given.values() if isinstance(x, Labelled)]
-    like = max(labelled, key=lambda x: x.ndim, default=None)
-    arrays = {}
-    for name, value in given.items():
-        if like is not None and isinstance(value, Labelled):
-            value = _in_order(name, value, like)
-        arrays[name] = _numbers(name, value)
+    given, like = in_one_order(**given)
+    arrays = {name: _numbers(name, value) for name, value in given.items()}
     if any(array.shape[-1] == 0 for array in arrays.values()):
         raise InputError("There are no strata on the last axis.")
     try:
@@ -30,6 +24,16 @@ def matched(**given: Any) -> tuple[list[Array], Labelled | None]:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
         raise InputError(f"The shapes differ: {shapes}. Strata go on the last axis.") from None
     return list(arrays.values()), like
+
+
+def in_one_order(**given: Any) -> tuple[dict[str, Any], Labelled | None]:
+    """The inputs with any labels in the same order, and the input that sets that order."""
+    given = {name: pd.Series(x) if isinstance(x, dict) else x for name, x in given.items()}
+    labelled = {name: x for name, x in given.items() if isinstance(x, Labelled)}
+    if not labelled:
+        return given, None
+    like = max(labelled.values(), key=lambda x: x.ndim)
+    return given | {name: _in_order(name, x, like) for name, x in labelled.items()}, like
 
 
 def with_labels(values: Array, like: Labelled | None) -> Any:
@@ -47,7 +51,8 @@ def check_strata(*arrays: Array) -> None:
         )
 
 
-def _numbers(name: str, value: Any) -> Array:
+def finite(name: str, value: Any) -> Array:
+    """An input as an array of finite numbers."""
     try:
         array = np.atleast_1d(np.asarray(value, dtype=float))
     except (TypeError, ValueError):
@@ -55,6 +60,11 @@ def _numbers(name: str, value: Any) -> Array:
     if not np.isfinite(array).all():
         remedy = " Give 0 if it is unknown." if name == "observational_variance" else ""
         raise InputError(f"{name} has a missing or infinite value.{remedy}")
+    return array
+
+
+def _numbers(name: str, value: Any) -> Array:
+    array = finite(name, value)
     if name == "variance" and (least := array.min(initial=np.inf)) <= 0:
         raise InputError(f"Every variance must be above 0, but one is {least:g}.")
     if name == "observational_variance" and (least := array.min(initial=np.inf)) < 0:

@@ -15,7 +15,8 @@ from .._records.estimators import ESTIMATORS
 from . import _trials
 
 TRIAL, STUDY = "trial", "study"
-WITH_INTERVALS = (STUDY, *(name for name, row in ESTIMATORS.items() if row.has_intervals))
+MODELS = tuple(name for name, row in ESTIMATORS.items() if row.has_intervals)
+WITH_INTERVALS = (STUDY, *MODELS)
 OFFERED = (*ESTIMATORS, STUDY)
 ALPHA = 0.05
 
@@ -40,10 +41,12 @@ def scores(
     effect = means[:, 0] - means[:, 1]
     variance = (means * (1 - means) / sizes).sum(1)
     counts = _trials.events(sizes, means, luck)
-    trial, estimated = _trials.estimates(counts, sizes)
+    trial, usual = _trials.estimates(counts, sizes)
+    for_models = _trials.shrinkage_variances(counts, sizes)
     own = newcombe(counts / sizes, sizes, ALPHA)
     for name in (TRIAL, *names):
         exact = _exact_risk(name, variance, effect - study["effect"].to_numpy())
+        estimated = for_models if name in MODELS else usual
         for kind, given in (("true", variance), ("estimated", estimated)):
             estimate, interval = (trial, own) if name == TRIAL else _fit(name, trial, given, study)
             coverage, length = _interval_scores(interval, own, effect)

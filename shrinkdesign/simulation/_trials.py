@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import bdtr
 
+from .._maths import skew
 from .._maths.arrays import Array
-from .._maths.weighting import smoothed_variance
 
 
 def events(sizes: Array, means: Array, luck: Array) -> Array:
@@ -25,6 +25,19 @@ def events(sizes: Array, means: Array, luck: Array) -> Array:
 def estimates(counts: Array, sizes: Array) -> tuple[Array, Array]:
     """Each stratum's difference in rates, and the variance that its own trial estimates for it."""
     rate = counts / sizes
-    spread = rate * (1 - rate) * sizes / (sizes - 1)
-    spread = np.where(spread > 0, spread, smoothed_variance(sizes))
-    return rate[..., 0] - rate[..., 1], (spread / sizes).sum(-1)
+    usual = skew.usual_variance(sizes, _spread(rate, sizes), binary=True)
+    return rate[..., 0] - rate[..., 1], (usual / sizes).sum(-1)
+
+
+def shrinkage_variances(counts: Array, sizes: Array) -> Array:
+    """The variances that `analyze` would give a model in each trial."""
+    rate = counts / sizes
+    spread = _spread(rate, sizes)
+    cubed = rate * (1 - rate) * (1 - 2 * rate)
+    usual = skew.usual_variance(sizes, spread, binary=True)
+    return skew.shrinkage_variance(sizes, spread, cubed, usual)
+
+
+def _spread(rate: Array, sizes: Array) -> Array:
+    """The unbiased variance of each arm's outcomes."""
+    return rate * (1 - rate) * sizes / (sizes - 1)
