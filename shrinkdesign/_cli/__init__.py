@@ -16,6 +16,7 @@ import cloup
 import shrinkdesign as sd
 
 from .._course.command import assign, run
+from .._spelling import spelling
 from . import design_options, table_options
 from .analyze import analyze
 from .options import FILE, flag, force, list_option, option, output, shown_example
@@ -30,7 +31,7 @@ class _Group(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), spelling(flags=True):
                 warnings.simplefilter("ignore", sd.DesignWarning)  # results keep and print them
                 return super().invoke(ctx)
         except sd.InputError as error:
