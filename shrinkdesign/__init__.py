@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._errors import DesignWarning, InfeasibleError, InputError
+from ._errors import MissingColumnError as MissingColumnError  # for tracebacks and pickles
 
 if TYPE_CHECKING:
     from ._design.design import design
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ._study.study import Study
     from ._trial.analysis import Analysis
     from ._trial.analyze import analyze
+    from ._trial.example import example_trial
     from ._trial.randomize import randomize
 
 __all__ = [
@@ -42,6 +44,7 @@ __all__ = [
     "dominance",
     "example",
     "example_effects",
+    "example_trial",
     "gamma_path",
     "harmonic",
     "hierarchical",
@@ -57,6 +60,7 @@ __all__ = [
 _HOMES = {
     "_trial.analysis": ["Analysis"],
     "_trial.analyze": ["analyze"],
+    "_trial.example": ["example_trial"],
     "_records.constraints": ["Constraints"],
     "_design.design": ["design"],
     "_study.example": ["example", "example_effects"],

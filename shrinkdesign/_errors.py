@@ -8,11 +8,15 @@ import sys
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 
+from ._public import public
 
+
+@public
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and what to do."""
 
 
+@public
 class InfeasibleError(InputError):
     """No design was found that meets the guardrails.
 
@@ -24,10 +28,12 @@ class InfeasibleError(InputError):
         self.proved = proved
 
 
+@public
 class MissingColumnError(InputError):
     """A table lacks a column that was asked for."""
 
 
+@public
 class DesignWarning(UserWarning):
     """A doubt about the data or the design. The result keeps its text in ``warnings``."""
 

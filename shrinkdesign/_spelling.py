@@ -19,7 +19,7 @@ HOLDERS = {
 
 
 class Placeholder(str):
-    """A word that stands for the user's own value, and so takes no quotes in Python."""
+    """Text that takes no quotes in Python: a word that stands for the user's value, or a number."""
 
 
 VALUE, NAME, COLUMN = Placeholder("VALUE"), Placeholder("NAME"), Placeholder("COLUMN")
@@ -98,11 +98,15 @@ def _as_flag(name: str, value: object) -> str:
     if value is True:
         return flag(name)
     if isinstance(value, Mapping):
-        return " ".join(f"{flag(name)} {key}={item}" for key, item in value.items())
+        return " ".join(_as_flag(name, f"{key}={item}") for key, item in value.items())
     if isinstance(value, list):
         joint = "=" if name == "na" else " "  # codes for missing often begin with a minus sign
-        return flag(name) + joint + ",".join(map(str, value))
-    return f"{flag(name)} {value}"
+        return flag(name) + joint + _one_word(",".join(map(str, value)))
+    return f"{flag(name)} {_one_word(str(value))}"
+
+
+def _one_word(text: str) -> str:
+    return f'"{text}"' if " " in text else text
 
 
 def _as_arguments(values: Mapping[str, object]) -> str:
@@ -117,4 +121,6 @@ def _as_arguments(values: Mapping[str, object]) -> str:
 def _literal(value: object) -> str:
     if isinstance(value, Placeholder | bool):
         return str(value)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
     return json.dumps(value, ensure_ascii=False)

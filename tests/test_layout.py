@@ -9,8 +9,8 @@ import shrinkdesign
 
 PACKAGE = Path(shrinkdesign.__file__).parent
 STAGES = [
-    *("_spelling", "_errors", "_maths", "_files", "_records", "_report", "_estimates", "_study"),
-    *("_design", "_trial", "simulation", "_course", "_cli", "book", "__main__"),
+    *("_public", "_spelling", "_errors", "_maths", "_files", "_records", "_report", "_estimates"),
+    *("_study", "_design", "_trial", "simulation", "_course", "_cli", "book", "__main__"),
 ]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -62,10 +62,28 @@ def _plan_files(plan: "sd.Plan", out: Path) -> dict[Path, Any]:
 @cloup.command(epilog=shown_example("example --out study.csv"))
 @option("--out", FILE, "The CSV file to write.", required=True)
 @option("--name", "NAME", "synthetic or nhefs.", default="synthetic")
-@option("--seed", int, "Each seed gives another study.", default=0)
+@option("--seed", int, "Each seed gives another study or trial.", default=0)
+@option("--trial", FILE, "A plan for the synthetic study. Write its trial, and not a study.")
 @force
-def example(out: Path, name: str, seed: int, force: bool) -> None:
-    """Write an observational study to practise on."""
+def example(out: Path, name: str, seed: int, trial: Path | None, force: bool) -> None:
+    """Write an observational study, or a trial, to practise on."""
+    if trial is None:
+        _example_study(out, name, seed, force)
+    else:
+        _example_trial(out, name, seed, trial, force)
+
+
+def _example_trial(out: Path, name: str, seed: int, plan: Path, force: bool) -> None:
+    if name != "synthetic":
+        raise sd.InputError(f"--trial is for the synthetic study, and not for --name {name}.")
+    people = sd.example_trial(sd.Plan.load(plan), seed)
+    if out.exists() and out.samefile(plan):
+        raise sd.InputError(f"{out} is the plan itself. Give the trial another name.")
+    write({out: people}, force)
+    click.echo(f"Try: shrinkdesign analyze {plan} {out}", err=True)
+
+
+def _example_study(out: Path, name: str, seed: int, force: bool) -> None:
     people = sd.example(name, seed)
     write({out: people}, force)
     columns = f"--treatment treated --outcome event {STRATA}"

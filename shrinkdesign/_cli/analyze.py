@@ -1,6 +1,5 @@
 """The command that analyses a finished trial."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,18 @@ from click.core import ParameterSource
 
 import shrinkdesign as sd
 
+from .._spelling import spelling
 from . import design_options, table_options
 from .options import FILE, list_option, option, output, shown_example
 from .results import show, write
 
 # The options that say how a column is coded, which --study shares with the trial.
 CODING = ["treatment", "outcome", "strata", "treated", "control", "event", "blank_outcome", "na"]
-TRIAL_ONLY = r"--(where|id|count|encoding|decimal|sheet)\b"
+# A message about the study may advise one of the others, which would not reach it.
+TRIAL_ONLY = dict.fromkeys(
+    ["where", "id", "count", *table_options.READING],
+    "here that option is the trial's, so change the study's file",
+)
 
 
 @cloup.command(epilog=shown_example("analyze plan/plan.json trial.csv --out results"))
@@ -67,20 +71,19 @@ def _plan_or_study(plan: tuple[Path, ...], given: dict[str, Any]) -> "sd.Plan | 
             "--covariates and --strata-in-model are for weighting a --study. Name the trial's "
             "baseline covariates with --adjust."
         )
+    if summary:
+        with spelling(flags=True, remarks=TRIAL_ONLY):
+            return sd.Study.from_summary(summary)
     if not study:
-        return sd.Plan.load(*plan) if plan else summary and sd.Study.from_summary(summary)
+        return sd.Plan.load(*plan) if plan else None
     if absent := [f"--{name}" for name in table_options.NEEDED if given[name] is None]:
         raise sd.InputError(f"Name the columns of both files with {', '.join(absent)}.")
     labels, weighted = given["categorical"] or [], model["covariates"] or []
     given["categorical"] = [name for name in labels if name not in weighted]
     model["categorical"] = [name for name in labels if name in weighted]
     model |= {name: given[name] for name in CODING}
-    try:
+    with spelling(flags=True, remarks=TRIAL_ONLY):
         return sd.Study.from_units(study, cuts=given.pop("cuts"), **model)
-    except sd.InputError as error:
-        if re.search(TRIAL_ONLY, str(error)):
-            error.args = (f"{error} Here that option is the trial's, so change the study's file.",)
-        raise
 
 
 def _analysis_files(analysis: "sd.Analysis", out: Path) -> dict[Path, Any]:

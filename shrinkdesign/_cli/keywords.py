@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import click
 
 from .._errors import InputError
+from .._spelling import use_flags
 from . import cli
 
 
@@ -17,6 +19,10 @@ def options(text: str, *takers: Callable[..., Any] | Sequence[str]) -> list[dict
 
     A taker is a function, which gets the options that are among its arguments, or a list of names.
     Only a list gets an option that names a file. An option that nothing takes is refused.
+    Put quotes round a value with spaces. The backslashes of a Windows path are kept.
+
+    From this call on, the package's messages name flags and not Python's arguments, so that the
+    reader can add what they advise to the text.
 
     Examples
     --------
@@ -24,6 +30,7 @@ def options(text: str, *takers: Callable[..., Any] | Sequence[str]) -> list[dict
     >>> options("--count n --na=-9,NA --cap 80", Study.from_units, Constraints)
     [{'count': 'n', 'na': ['-9', 'NA']}, {'cap': 80}]
     """
+    use_flags()
     shares: list[dict[str, Any]] = [{} for _ in takers]
     for option, value in _given(text).items():
         name = "cuts" if option.name == "cut" else str(option.name)
@@ -44,10 +51,16 @@ def _given(text: str) -> dict[click.Option, Any]:
         option.required = False
     parser = click.Command(None, params=list(known.values()), add_help_option=False)
     try:
-        parsed = parser.make_context(None, shlex.split(text))
+        parsed = parser.make_context(None, _words(text))
     except (click.UsageError, ValueError) as error:
         reason = error.format_message() if isinstance(error, click.UsageError) else error
         raise InputError(f"Cannot read the options {text!r}. {reason}") from None
     typed = click.core.ParameterSource.COMMANDLINE
     given = [name for name in parsed.params if parsed.get_parameter_source(name) is typed]
     return {known[name]: parsed.params[name] for name in given}
+
+
+def _words(text: str) -> list[str]:
+    """Split as a shell does, except that a backslash escapes only a space or a quotation mark."""
+    hidden = re.sub(r"""\\(?![ "'])""", "\0", text)
+    return [word.replace("\0", "\\") for word in shlex.split(hidden)]

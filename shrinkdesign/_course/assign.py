@@ -7,7 +7,6 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
@@ -15,7 +14,6 @@ import shrinkdesign as sd
 
 from .._errors import InputError, whole
 from .._files import csv_text, write_files
-from .._records.strata import JOIN
 from .key import Key, answers, designs
 
 STRATA, COVARIATES = ["region", "age_band"], ["age", "severity"]
@@ -38,7 +36,7 @@ def assign(roster: Path, seed: int, n: int, out: Path, force: bool) -> int:
     Nothing is written until all are ready. A student's data depend only on ``seed``, ``n`` and
     their own name, so the class can change without changing anyone's answers.
     """
-    seed, out = whole("seed", seed), out.expanduser()
+    seed, out = whole("--seed", seed), out.expanduser()
     files = {name: file_name(name) for name in read_roster(roster)}
     targets = [out / folder / file for file in files.values() for folder in ("studies", "trials")]
     targets += [out / folder / file for folder in KEYS.values() for file in KEY_FILES]
@@ -106,7 +104,7 @@ def assignment(seed: int, n: int) -> Assignment:
             people, "treated", "event", STRATA, COVARIATES, strata_in_model=strata_in_model
         )
         plans[strata_in_model] = designs(study, n)
-    trial = _trial(plans[False]["neyman"], truth, seed)
+    trial = sd.example_trial(plans[False]["neyman"], seed)[[*STRATA, "treated", "event"]]
     keys = {model: answers(each, trial, truth) for model, each in plans.items()}
     return Assignment(people, trial, keys)
 
@@ -119,16 +117,6 @@ def _class_tables(
     names = [student["student"] for student in students]
     strata = pd.concat([key.strata for key in keys], keys=names, names=["student"])
     return pd.DataFrame(totals), strata.reset_index()
-
-
-def _trial(plan: "sd.Plan", truth: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Outcomes drawn from the true rates, in the columns and codings of the study."""
-    people = sd.randomize(plan, seed)
-    treated, true = (people["arm"] == "treated").to_numpy(), truth.loc[people["stratum"]]
-    rate = np.where(treated, true["mean_treated"], true["mean_control"])
-    event = np.random.default_rng([seed, 1]).binomial(1, rate)  # a stream apart from the study's
-    rows = people["stratum"].str.split(JOIN, expand=True).set_axis(STRATA, axis=1)
-    return rows.assign(treated=treated.astype(int), event=event)
 
 
 def _digest(text: str) -> str:

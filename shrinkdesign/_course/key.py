@@ -6,8 +6,10 @@ import pandas as pd
 
 import shrinkdesign as sd
 
+from .._records.estimators import EstimatorName
+
 DETACH = 1.05
-WITH_INTERVALS = ("hierarchical", "pooled", "harmonic")
+WITH_INTERVALS: tuple[EstimatorName, ...] = ("hierarchical", "pooled", "harmonic")
 
 
 class Key(NamedTuple):
@@ -25,9 +27,8 @@ def designs(study: "sd.Study", n: int) -> dict[str, "sd.Plan"]:
 
 def answers(plans: dict[str, "sd.Plan"], trial: pd.DataFrame, truth: pd.DataFrame) -> Key:
     """What a student should find, and what only the truth can tell."""
-    analyses = {
-        name: sd.analyze(plans["neyman"], trial, name) for name in ("kappa2+", *WITH_INTERVALS)
-    }
+    names: tuple[EstimatorName, ...] = ("kappa2+", *WITH_INTERVALS)
+    analyses = {name: sd.analyze(plans["neyman"], trial, name) for name in names}
     parts = [
         _kappa2(analyses["kappa2+"], plans, truth),
         _trial_alone(analyses["kappa2+"], truth["effect"]),

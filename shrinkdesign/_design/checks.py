@@ -12,6 +12,7 @@ from .._records.settings import BASELINES, analysis_for
 from .._report.advice import ADVISED_DETACH, looser_than_advised
 from .._report.forecast import of_the_plan, scenario_name
 from .._report.wording import few_strata
+from .._spelling import option, setting
 from .problem import Problem, Solution
 
 WASTEFUL = 1.2  # the trial's own risk, as a ratio to that under Neyman allocation
@@ -60,18 +61,19 @@ def _cause_and_remedy(problem: Problem) -> str:
         return (
             "Risk reduction needs strata with similar variances, and where one stratum cannot be "
             "made precise it can only be met by making the others noisy. If the guarantee is not "
-            "worth that, use --method neyman without --risk-reduction."
+            f"worth that, use {setting(method='neyman')} without {option('risk_reduction')}."
         )
     if settings.method in BASELINES:
-        return "If the study's variances will hold in the trial, use --method neyman."
+        return f"If the study's variances will hold in the trial, use {setting(method='neyman')}."
     reason = "gains most when the strata have similar variances"
     guarantee = ESTIMATORS[settings.searched_for].guarantee
     if settings.method != "naive" or guarantee is not Guarantee.UNDER_DOMINANCE:
         reason = "relies on the study where the trial is noisy"
-    remedy = "Use --method neyman"
+    remedy = f"Use {setting(method='neyman')}"
     guardrails = settings.guardrails
     if guardrails.baseline != "neyman" or looser_than_advised(guardrails.detach):
-        remedy += f", or limit the loss with --detach {ADVISED_DETACH} and --baseline neyman"
+        limit = setting(detach=ADVISED_DETACH, baseline="neyman")
+        remedy += f", or limit the loss with {limit}"
     return (
         f"The search makes some strata noisy on purpose, because {settings.searched_for} {reason}. "
         f"That helps only if the study's errors are as the design assumed. {remedy}."

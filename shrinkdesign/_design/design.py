@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from .._errors import InputError, warn, whole
 from .._records.constraints import MOST_PARTICIPANTS, Amount, Constraints
+from .._records.estimators import DesignName
 from .._records.settings import Guardrails, Settings
+from .._spelling import option, subject
 from .._study.study import Study
 from .forecast import forecast_for
 from .plan import Plan
@@ -16,7 +18,7 @@ def design(
     study: Study,
     n: int | None = None,
     method: str | None = None,
-    estimator: str = Settings.estimator,
+    estimator: DesignName = Settings.estimator,
     gamma: float | None = None,
     seed: int = Settings.seed,
     guardrails: Guardrails | None = None,
@@ -95,8 +97,11 @@ def design(
     """
     settings = Settings.among(locals())
     if (n is None) == (settings.constraints.budget is None):
-        raise InputError("Give either the number of participants (--n) or a budget (--budget).")
-    n = None if n is None else whole("n", n, 1, MOST_PARTICIPANTS)
+        raise InputError(
+            f"Give either the number of participants ({option('n')}) or a budget "
+            f"({option('budget')})."
+        )
+    n = None if n is None else whole(subject("n"), n, 1, MOST_PARTICIPANTS)
     problem = Problem(study, settings, error)
     plan = Plan(write_up(problem, problem.solve(n), forecast_for(problem)))
     warn(plan.warnings[len(study.warnings) :])

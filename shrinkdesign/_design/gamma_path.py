@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._errors import InputError, real
+from .._public import public
 from .._records.settings import Settings
 from .._report import plots
 from .._report.result import Grid, Result, Section
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class GammaPath(Result):
     """Defensive designs side by side. `gamma_path` makes them.

@@ -8,6 +8,7 @@ from .._maths.estimators import LEAST_FOR_DOMINANCE
 from .._maths.guardrails import GuardrailCheck
 from .._records.plan import Margin
 from .._records.settings import Guardrails
+from .._spelling import option, setting
 
 
 def minimum_margin(asked: Guardrails, counts: Array) -> Margin:
@@ -37,16 +38,17 @@ def refuse_if_impossible(asked: Guardrails, check: GuardrailCheck) -> None:
     if len(check.low) < LEAST_FOR_DOMINANCE:
         raise InfeasibleError(
             f"Risk reduction is impossible with {len(check.low)} strata: the dominance condition "
-            "needs at least five. Use more strata, or do without --risk-reduction.",
+            f"needs at least five. Use more strata, or do without {option('risk_reduction')}.",
             proved=True,
         )
     spare = len(check.low) > LEAST_FOR_DOMINANCE
     merge = ", or merge the strata with the widest bounds" if spare else ""
     raise InfeasibleError(
-        "Robust risk reduction is impossible. The bounds allow such a wide range of variances that "
-        "no allocation of any size keeps the dominance ratio below 1 for all of them. "
-        f"{_nearness(asked, check, check.baseline, f'{asked.baseline.title()} allocation')} "
-        f"Leave out --robust{merge}. If --gamma is above 1, a smaller value may also help.",
+        "Robust risk reduction is impossible. The bounds allow such a wide range of variances "
+        "that no allocation of any size keeps the dominance ratio below 1 for all of them. "
+        f"{_nearness(asked, check, check.baseline, f'{asked.baseline.title()} allocation')} Leave "
+        f"out {option('robust')}{merge}. If {option('gamma')} is above 1, a smaller value may "
+        "also help.",
         proved=True,
     )
 
@@ -59,12 +61,17 @@ def refusal(
     if check.detach is not None and replace(check, detach=None).violation(undetached) == 0:
         broken, nearest = f"both {kind}detachability and {kind}risk reduction", undetached
         enough = int(check.detach_ratio(undetached) * 100 + 1) / 100
-        advice = f"Risk reduction alone can be kept, and --detach {enough:g} allows it."
+        advice = f"Risk reduction alone can be kept, and {setting(detach=enough)} allows it."
     else:
         broken = f"{kind}risk reduction"
-        advice = "It may help to raise --n, lower --min-per-arm or loosen any constraints."
+        advice = (
+            f"It may help to raise {option('n')}, lower {option('min_per_arm')} or loosen any "
+            "constraints."
+        )
         if asked.robust:
-            advice += " You can also try a smaller --gamma, or leave out --robust."
+            advice += (
+                f" You can also try a smaller {option('gamma')}, or leave out {option('robust')}."
+            )
     nearness = _nearness(asked, check, nearest, "The nearest design")
     return InfeasibleError(f"The search found no design that keeps {broken}. {nearness} {advice}")
 

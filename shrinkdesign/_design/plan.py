@@ -3,12 +3,13 @@
 import json
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, cast
 
 import pandas as pd
 
 from .._errors import InputError
 from .._files import write_text
+from .._public import public
 from .._records import plan_file
 from .._records.plan import PlanRecord
 from .._records.serial import from_plain, to_json, to_plain
@@ -17,12 +18,26 @@ from .._report import plots
 from .._report.forecast import extra_participants
 from .._report.plan import plan_sections, report_sections
 from .._report.result import Result, Section
+from .._spelling import spelling
 from .plan_order import in_order, numbered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class DetectableEffect(TypedDict, total=False):
+    """The keys of `Plan.detectable`, for an editor to complete."""
+
+    plan: float
+    equal: float | None
+    power: float
+    alpha: float
+    weighting: Literal["study", "equal"]
+    direction: Literal["rise", "fall"]
+    opposite: float
+
+
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Result):
     """An allocation with its forecast, margins and settings. `design` makes one.
@@ -51,7 +66,8 @@ class Plan(Result):
         try:
             plan_file.check(stored)
             text = to_json(stored)
-            record = from_plain(PlanRecord, in_order(text))
+            with spelling(flags=False):  # a fault is in a field of the file, and not in a flag
+                record = from_plain(PlanRecord, in_order(text))
             report_sections(record)  # which reads every field
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             fault = error if isinstance(error, InputError) else f"cannot use {error}."
@@ -116,7 +132,7 @@ class Plan(Result):
         return extra_participants(self._forecast_or_error(), self.n)
 
     @property
-    def detectable(self) -> dict[str, Any]:
+    def detectable(self) -> DetectableEffect:
         """The smallest overall effect that the trial alone detects, in the outcome's units.
 
         It is given for the ``plan`` and for ``equal`` allocation, with the ``power`` (80%), the
@@ -125,7 +141,7 @@ class Plan(Result):
         ``"fall"``, and the plan detects the ``opposite`` in the other, if it detects any.
         It is empty for a stored plan that lacks it.
         """
-        return to_plain(self._record.detectable) or {}
+        return cast(DetectableEffect, to_plain(self._record.detectable) or {})
 
     @property
     def explained(self) -> float | None:

@@ -19,6 +19,7 @@ from .._records.estimators import ESTIMATORS, Guarantee
 from .._records.plan import GIVEN_ERROR, NO_ERROR, SAMPLING_ERROR, WORST_CASE, Margin
 from .._records.settings import BASELINES, Settings
 from .._records.strata import BOUNDS, arms_named, by_arm, by_stratum, labelled
+from .._spelling import option, setting, subject
 from .._study.study import Study, bounds_of, explained_by, record_of
 from . import guardrails
 from .recruitment import Recruitment
@@ -48,12 +49,13 @@ class Problem:
         if len(self.labels) < LEAST_STRATA and self.estimator.has_intervals:
             raise InputError(
                 f"The {settings.estimator} estimator needs at least three strata, and there are "
-                f"{len(self.labels)}. Use more strata, or --method neyman without --estimator."
+                f"{len(self.labels)}. Use more strata, or {setting(method='neyman')} without "
+                f"{option('estimator')}."
             )
         if len(self.labels) < LEAST_STRATA and settings.method not in BASELINES:
             raise InputError(
                 "A shrinkage design needs at least three strata, and there are "
-                f"{len(self.labels)}. Use more strata, or --method neyman."
+                f"{len(self.labels)}. Use more strata, or {setting(method='neyman')}."
             )
         minimum = settings.guardrails.min_per_arm
         self.recruitment = Recruitment(settings.constraints, self.labels, minimum)
@@ -111,13 +113,13 @@ class Problem:
             )
         error = summary.get("error") if error is None else error
         if error is not None:
-            errors = by_stratum("error", labelled("error", error), self.labels)
+            errors = by_stratum("error", labelled(subject("error"), error), self.labels)
             largest = LARGEST_ERROR * np.sqrt(variance.sum(1))
             found.append(ErrorScenario(GIVEN_ERROR, variance, np.clip(errors, -largest, largest)))
         elif self.settings.method == "oracle":
             raise InputError(
                 "The oracle design needs each stratum's true error: a summary table with a column "
-                "'error', or in Python the argument error."
+                f"'error', or {option('error')}."
             )
         return found
 
@@ -127,7 +129,7 @@ class Problem:
         if settings.guardrails.robust and not study.binary:
             raise InputError(
                 "Robust guardrails need a binary outcome, whose variance follows from its mean. "
-                "For a continuous outcome, do without --robust."
+                f"For a continuous outcome, do without {option('robust')}."
             )
         needed = settings.method == "defensive" or settings.guardrails.robust
         if not (needed or settings.gamma is not None or BOUNDS[0] in self.summary):
@@ -199,10 +201,15 @@ def _idle_settings(settings: Settings) -> list[str]:
     """Warn of settings that do less than they may seem to."""
     asked, doubts = settings.guardrails, []
     if asked.robust and asked.detach is None and not asked.risk_reduction:
-        doubts.append("--robust has no effect without --detach or --risk-reduction.")
+        doubts.append(
+            f"{option('robust')} has no effect without {option('detach')} or "
+            f"{option('risk_reduction')}."
+        )
     estimator = ESTIMATORS[settings.estimator]
     if asked.risk_reduction and estimator.guarantee is Guarantee.ALWAYS:
-        doubts.append(f"{estimator.name} has its guarantee without --risk-reduction. Leave it out.")
+        doubts.append(
+            f"{estimator.name} has its guarantee without {option('risk_reduction')}. Leave it out."
+        )
     if asked.risk_reduction and estimator.guarantee is Guarantee.NONE:
         doubts.append(f"Risk reduction is a guarantee for kappa2, not for {settings.estimator}.")
     if estimator.has_intervals and settings.method not in BASELINES:

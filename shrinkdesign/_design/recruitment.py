@@ -9,6 +9,7 @@ from .._maths.arrays import Array
 from .._maths.search.feasible import FeasibleSet
 from .._records.constraints import MOST_PARTICIPANTS, Constraints
 from .._records.strata import both, by_stratum
+from .._spelling import option, subject
 
 
 class Recruitment:
@@ -36,7 +37,8 @@ class Recruitment:
         if (too_low := self.cap < self.fewest_blocks * len(self.blocks)).any():
             raise InputError(
                 f"The cap in {listing(np.array(labels)[too_low])} is too low: {self._minimum} "
-                f"takes {self.fewest // len(labels):,}. Raise the cap or lower --min-per-arm."
+                f"takes {self.fewest // len(labels):,}. Raise the cap or lower "
+                f"{option('min_per_arm')}."
             )
 
     def counts(self, allocation: Array) -> Array:
@@ -63,17 +65,18 @@ class Recruitment:
         if n < self.fewest:
             raise InputError(
                 f"n = {n:,} is too small: {len(self.cap):,} strata with {self._minimum} need n of "
-                f"at least {self.fewest}. Raise --n, lower --min-per-arm, or use fewer strata."
+                f"at least {self.fewest}. Raise {option('n')}, lower {option('min_per_arm')}, or "
+                "use fewer strata."
             )
         if n > self.most:
             raise InputError(
-                f"The caps allow at most {self.most:.0f} participants, not {n:,}. Lower --n or "
-                "raise a cap."
+                f"The caps allow at most {self.most:.0f} participants, not {n:,}. Lower "
+                f"{option('n')} or raise a cap."
             )
         if over := n % self.block_size:
             raise InputError(
-                f"That ratio comes in blocks of {self.block_size}, so n cannot be {n:,}. "
-                f"Use {n - over} or {n - over + self.block_size}."
+                f"That ratio comes in blocks of {self.block_size}, so {subject('n')} cannot be "
+                f"{n:,}. Use {n - over} or {n - over + self.block_size}."
             )
         cost = np.full((len(self.cap), len(self.blocks)), float(self.block_size))
         return FeasibleSet(cost, n, self.fewest_blocks, self.cap, spend_exactly=True)
@@ -85,7 +88,8 @@ class Recruitment:
         if feasible.unspent(np.full(cost.shape, self.fewest_blocks)) < 0:
             raise InputError(
                 f"The budget is too small: {len(self.cap):,} strata with {self._minimum} cost at "
-                f"least {cost.sum() * self.fewest_blocks:.13g}. Raise it, or lower --min-per-arm."
+                f"least {cost.sum() * self.fewest_blocks:.13g}. Raise it, or lower "
+                f"{option('min_per_arm')}."
             )
         if min(self.most, self.budget / self.cost.mean()) > MOST_PARTICIPANTS:
             raise InputError(

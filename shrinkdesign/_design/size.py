@@ -13,7 +13,9 @@ from tqdm import tqdm
 from .._errors import InfeasibleError, InputError, real, switch, warn
 from .._maths.arrays import Array
 from .._maths.estimators import LEAST_STRATA
+from .._public import public
 from .._records.constraints import Amount, Constraints
+from .._records.estimators import DesignName
 from .._records.plan import GIVEN_ERROR, SAMPLING_ERROR, TWICE_THE_TARGET, WORST_CASE
 from .._records.serial import named, to_json, to_plain
 from .._records.settings import Guardrails, Settings
@@ -21,6 +23,7 @@ from .._records.size import CurvePoint, SizeRecord
 from .._report import plots
 from .._report.result import Result, Section
 from .._report.size import shrinking_needs_more, size_sections
+from .._spelling import option, setting, subject
 from .._study.study import Study
 from .forecast import Forecast, forecast_for
 from .plan import Plan, record_of
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class SampleSize(SizeRecord, Result):
     """The answer of `size`.
@@ -83,7 +87,7 @@ def size(
     study: Study,
     rmse: float,
     method: str | None = None,
-    estimator: str = Settings.estimator,
+    estimator: DesignName = Settings.estimator,
     gamma: float | None = None,
     seed: int = Settings.seed,
     guardrails: Guardrails | None = None,
@@ -128,7 +132,7 @@ def size(
     ('standard errors', True)
     """
     settings = Settings.among(locals())
-    target = real("rmse", rmse, 0, strict=True)
+    target = real(subject("rmse"), rmse, 0, strict=True)
     if settings.constraints.budget is not None:
         raise InputError("A target error takes the place of a budget. Give one or the other.")
     problem = Problem(study, settings, error)
@@ -136,7 +140,7 @@ def size(
     if (strata := len(problem.labels)) < LEAST_STRATA and not alone:
         raise InputError(
             f"Shrinkage needs at least three strata, and there are {strata}. To size the trial "
-            "without it, add --alone."
+            f"without it, add {setting(alone=True)}."
         )
     assumption, doubts = _assumption(forecast, target, alone)
     with tqdm(desc="Trying sizes", unit=" designs", delay=0.5, leave=False, disable=None) as bar:
@@ -171,7 +175,7 @@ def _assumption(forecast: Forecast, target: float, alone: bool) -> tuple[ErrorSc
             return scenario, [] if alone or erring else [best_case]
     doubt = (
         "The summary says nothing of the study's errors, so each was taken as twice the target. "
-        "Add a column standard_error, or give --error."
+        f"Add a column standard_error, or give {option('error')}."
     )
     return forecast.off_by(TWICE_THE_TARGET, 2 * target), [doubt] if forecast.estimators[1:] else []
 
@@ -226,8 +230,8 @@ class _ErrorCurve:
             return n
         best = self._rmse(estimator, self.solution(largest).counts["plan"])
         raise InputError(
-            f"No trial reaches an error of {target:g}. The largest that the caps and limits allow, "
-            f"{largest:,}, reaches {best:.3g}. Raise --rmse."
+            f"No trial reaches an error of {target:g}. The largest that the caps and limits "
+            f"allow, {largest:,}, reaches {best:.3g}. Raise {option('rmse')}."
         )
 
     def _rmse(self, estimator: str, counts: Array, rough: bool = False) -> float:

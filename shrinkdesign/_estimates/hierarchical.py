@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from .._errors import InputError, fraction
 from .._maths.arrays import Array
+from .._public import public
 from .._records.estimators import ESTIMATORS, Estimator
 from .._report import plots
 from .._report.analysis import estimates_grid, findings_in_words, two_kinds_of_interval
@@ -102,6 +103,7 @@ def _fitted(estimator: Estimator, given: tuple[ArrayLike, ...], alpha: float) ->
     return Hierarchical(alpha, estimator.name, values, None if like is None else like.copy())
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Hierarchical(Result):
     """Estimates with credible intervals. `harmonic` and `hierarchical` make them.

@@ -9,12 +9,12 @@ from .._errors import InputError
 from .._maths import estimators
 from .._maths.arrays import Array
 from .._maths.quadrature import LARGEST_ERROR, exact_risk
-from .._records.estimators import estimator_named
+from .._records.estimators import EstimatorName, SteinName, estimator_named
 from .aligned import check_strata, matched, with_labels
 from .fitting import fit
 
 
-def risk(variance: ArrayLike, error: ArrayLike, estimator: str = "kappa2") -> Any:
+def risk(variance: ArrayLike, error: ArrayLike, estimator: SteinName = "kappa2") -> Any:
     """The exact mean squared error of an estimator, summed over strata.
 
     Strata lie on the last axis, and the other axes broadcast. Series are matched by label.
@@ -58,7 +58,7 @@ def shrink(
     trial: ArrayLike,
     observational: ArrayLike | None,
     variance: ArrayLike,
-    estimator: str = "kappa2+",
+    estimator: EstimatorName = "kappa2+",
     observational_variance: ArrayLike = 0,
 ) -> Any:
     """Shrink a trial's estimates toward the observational ones.
@@ -104,7 +104,10 @@ def shrink(
 
 
 def sure(
-    trial: ArrayLike, observational: ArrayLike, variance: ArrayLike, estimator: str = "kappa2+"
+    trial: ArrayLike,
+    observational: ArrayLike,
+    variance: ArrayLike,
+    estimator: SteinName = "kappa2+",
 ) -> Any:
     """Stein's unbiased estimate of the squared error of `shrink`, summed over strata.
 

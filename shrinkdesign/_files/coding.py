@@ -1,6 +1,7 @@
 """Which of a column's two values means treated, or an event."""
 
 from .._errors import InputError, listing, suggestion
+from .._spelling import VALUE, option, setting
 from .column import Levels
 from .labels import clean_label, loose, match_labels
 
@@ -52,12 +53,14 @@ def split(
     else:
         fault = f"has no value {wanted!r}; it holds {shown}.{suggestion(wanted, labels)}"
     meaning = "treated" if role == "treated" else "that the event happened"
-    raise InputError(f"{where} {fault} Say which value means {meaning} with --{role} VALUE.")
+    raise InputError(
+        f"{where} {fault} Say which value means {meaning} with {setting(**{role: VALUE})}."
+    )
 
 
 def pick(levels: Levels, treated: object | None, control: object, where: str) -> tuple[str, str]:
     """Return the labels of the treated and control arms, among any number."""
-    labels, options = levels.labels, "--treated and --control"
+    labels, options = levels.labels, f"{option('treated')} and {option('control')}"
     zero = require(control, levels, where, options)
     others = [label for label in labels if label != zero]
     if treated is not None:
@@ -67,18 +70,18 @@ def pick(levels: Levels, treated: object | None, control: object, where: str) ->
     if len(others) != 1:
         raise InputError(
             f"{where} holds {listing(labels)}. Say which arm to compare with {zero!r} by "
-            "--treated VALUE."
+            f"{setting(treated=VALUE)}."
         )
     return others[0], zero
 
 
-def require(value: object, levels: Levels, where: str, option: str) -> str:
+def require(value: object, levels: Levels, where: str, options: str) -> str:
     """Return the label that an option's value names, or refuse it with those that exist."""
     wanted, labels = clean_label(value), levels.labels
     if (label := _find(wanted, labels, levels.stored)) is None:
         raise InputError(
             f"{where} has no value {wanted!r}; it holds {listing(labels) or 'only blanks'}."
-            f"{suggestion(wanted, labels)} Check {option}."
+            f"{suggestion(wanted, labels)} Check {options}."
         )
     return label
 

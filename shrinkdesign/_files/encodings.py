@@ -1,6 +1,7 @@
 """What to say about text that was taken to be in Windows-1252."""
 
 from .._errors import InputError, listing
+from .._spelling import option
 from .table import Table
 
 
@@ -18,11 +19,11 @@ def check_code_page(table: Table) -> Table:
     if meant := next(filter(None, map(as_utf8, touched)), None):
         raise InputError(
             f"{table.name} mixes UTF-8 ({meant[:40]!r}) with another encoding. Save it again as "
-            "UTF-8, or name its encoding with --encoding."
+            f"UTF-8, or name its encoding with {option('encoding')}."
         )
     if touched:
         table.notes.append(
             f"The file is not UTF-8, and was read as Windows-1252. If {listing(touched, 3)} looks "
-            "wrong, name the encoding with --encoding."
+            f"wrong, name the encoding with {option('encoding')}."
         )
     return table

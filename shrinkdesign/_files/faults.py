@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from .._errors import InputError, listing
+from .._spelling import VALUE, option, setting
 from .numerals import is_number
 
 UNSAVED = "\0formula with no saved value"  # no text that is read can hold a zero byte
@@ -39,12 +40,13 @@ def unusable(
     if all(map(is_fault, cells)):
         return InputError(
             f"{where} holds spreadsheet errors: {found}. Correct the formulas behind those cells "
-            "or, if an error stands for a missing value, name it with --na VALUE."
+            f"or, if an error stands for a missing value, name it with {setting(na=VALUE)}."
         )
     advice = (
-        f"The decimal mark was taken as {mark!r}: check --decimal, and write all numbers one way."
+        f"The decimal mark was taken as {mark!r}: check {option('decimal')}, and write all "
+        "numbers one way."
         if mark and not dated and is_number(cells[0])
-        else "Correct those cells, or name a code that means missing with --na VALUE."
+        else f"Correct those cells, or name a code that means missing with {setting(na=VALUE)}."
     )
     return InputError(
         f"{where} should hold {'dates' if dated else 'numbers'}, but has {found}. {advice}"

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from .._errors import InputError
+from .._spelling import option
 from .header import Request
 from .packing import OPENERS, ZIP, open_bytes
 from .parquet import read_parquet
@@ -44,7 +45,9 @@ def read_by_format(path: Path, request: Request) -> Table:
     workbook = _zipped_workbook(path, request.name) if start.startswith(ZIP) else None
     reader = workbook or _reader(path, start, request.name)
     if request.sheet is not None and reader not in (read_xlsx, read_xls, read_ods, read_r):
-        raise InputError(f"--sheet was given, but {request.name} is not a workbook or an R file.")
+        raise InputError(
+            f"{option('sheet')} was given, but {request.name} is not a workbook or an R file."
+        )
     return reader(path, request)
 
 

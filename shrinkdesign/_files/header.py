@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._errors import InputError, MissingColumnError, listing, suggestion
+from .._spelling import NAME, setting
 from . import limits
 from .column import Column
 from .labels import clean_label, fold, match_labels
@@ -71,7 +72,7 @@ class Request:
         if len(whole) > 1:
             raise InputError(
                 f"{kind.capitalize()}s {listing(whole)} of {self.name} all have the columns "
-                "needed. Choose one with --sheet NAME."
+                f"needed. Choose one with {setting(sheet=NAME)}."
             )
         return titles[found.index(max(found))]
 

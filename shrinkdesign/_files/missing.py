@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, listing
+from .._spelling import option
 from . import numerals
 from .column import Column
 from .labels import clean_label, fold
@@ -63,7 +64,9 @@ class Codes:
     def notes(self) -> list[str]:
         """Note the codes that matched nothing, since they may be mistyped."""
         idle = [label for key, label in self._given.items() if key not in self._matched]
-        return [f"--na names {listing(idle)}, which no column used holds."] if idle else []
+        if not idle:
+            return []
+        return [f"{option('na')} names {listing(idle)}, which no column used holds."]
 
     def _spells(self, cell: object) -> bool:
         key = fold(cell if isinstance(cell, str) else clean_label(cell))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._spelling import setting
 from .labels import narrow
 
 MISSING = frozenset(
@@ -135,6 +136,7 @@ def decimal_mark(cells: Sequence[object], custom: Mapping[str, str], where: str)
     if len(marks) > 1 or "" in marks:
         raise InputError(
             f"{where} holds {min(doubts.values())!r}, where the mark could separate decimals or "
-            "thousands. Name the file's decimal mark with --decimal . or --decimal ,"
+            f"thousands. Name the file's decimal mark with {setting(decimal='.')} or "
+            f"{setting(decimal=',')}"
         )
     return marks.pop()

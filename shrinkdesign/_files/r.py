@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing
+from .._spelling import option
 from . import limits, serials
 from .column import Column, nested
 from .header import Request
@@ -48,8 +49,8 @@ def read_r(path: Path, request: Request) -> Table:
                 columns[i] = tree.column(frames[title].value[i], name)
             except UnicodeDecodeError as error:
                 raise InputError(
-                    f"{where} is not valid {error.encoding} ({error.object[:40]!r}). "
-                    "Name its encoding with --encoding."
+                    f"{where} is not valid {error.encoding} ({error.object[:40]!r}). Name its "
+                    f"encoding with {option('encoding')}."
                 ) from None
             except (NotImplementedError, ZoneInfoNotFoundError) as error:
                 raise InputError(

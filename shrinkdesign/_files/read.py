@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._errors import InputError, suggestion
+from .._spelling import subject
 from .column import Column
 from .formats import read_by_format
 from .header import Request
@@ -41,12 +42,13 @@ def read_table(
     (array([0., 1.]), 'treated', 'control')
     """
     if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
+        raise InputError(f"{subject('decimal')} must be '.' or ',', not {decimal!r}.")
     try:
         "".encode("utf-8" if encoding is None else encoding)
     except (LookupError, TypeError, ValueError):
         raise InputError(
-            f"Unknown --encoding {encoding!r}. Common ones are utf-8, utf-16, cp1252 and cp1250."
+            f"Unknown {subject('encoding')} {encoding!r}. Common ones are utf-8, utf-16, cp1252 "
+            "and cp1250."
         ) from None
     if not isinstance(source, pd.DataFrame | str | os.PathLike):
         raise InputError(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._spelling import option
 from . import limits, serials
 from .column import Column
 from .encodings import as_utf8, check_code_page
@@ -88,8 +89,8 @@ def _decoded(read: Any, path: Path, encoding: str | None, **options: Any) -> Any
             raise
         raise InputError(
             f"The text in {path.name} cannot be read as {encoding or 'it stands'} ({error}). Name "
-            "the encoding that it was saved in with --encoding, such as utf-8 or cp1250, or save "
-            "it as CSV."
+            f"the encoding that it was saved in with {option('encoding')}, such as utf-8 or "
+            "cp1250, or save it as CSV."
         ) from None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listing
+from .._spelling import VALUE, option, setting
 from . import coding
 from .column import Column, Levels, numbered
 from .dates import AmbiguousDatesError
@@ -63,7 +64,7 @@ class Table:
     def matches(self, col: str, wanted: list[str]) -> np.ndarray:
         """Mark the rows with any of these labels, or their codes. The empty label is a blank."""
         levels, where = self._levels(col), self._where(col)
-        named = (coding.require(x, levels, where, "--where") for x in wanted if x)
+        named = (coding.require(x, levels, where, option("where")) for x in wanted if x)
         found = np.isin(levels.codes, [levels.labels.index(label) for label in named])
         return found | self._columns[col].empty() if "" in wanted else found
 
@@ -119,8 +120,8 @@ class Table:
         if doubts := [i for i, x in enumerate(levels.labels) if fold(x) in MISSING - {"none"}]:
             self._note(
                 f"In {col!r}, {listing(levels.labels[i] for i in doubts)} was kept as a label "
-                f"({np.isin(levels.codes, doubts).sum():,} of {len(self):,} rows). "
-                "If it marks a missing value, name it with --na VALUE."
+                f"({np.isin(levels.codes, doubts).sum():,} of {len(self):,} rows). If it marks a "
+                f"missing value, name it with {setting(na=VALUE)}."
             )
         last = levels.codes[-1] if len(self) else -1
         if last >= 0 and fold(levels.labels[last]) in _TOTALS and (levels.codes == last).sum() == 1:
@@ -166,12 +167,12 @@ class Table:
         if len(labels) > 2:
             rare = np.bincount(levels.codes + 1)[1:].argmin()
             need = "two arms" if role == "treated" else "two values for an event"
-            choose_arms = " To compare two arms, give --treated and --control."
+            choose_arms = f" To compare two arms, give {option('treated')} and {option('control')}."
             raise InputError(
                 f"{where} has {len(labels):,} values ({listing(labels)}), but there must be "
                 f"{need}. The rarest, {labels[rare]!r}, is in {self.rows(levels.codes == rare)}. "
                 "Recode or remove the extra values, or name a code that means missing with "
-                "--na VALUE." + (choose_arms if role == "treated" else "")
+                f"{setting(na=VALUE)}." + (choose_arms if role == "treated" else "")
             )
         one, zero = coding.split(levels, positive, negative, role, where)
         return np.array([*(label != zero for label in labels), np.nan])[levels.codes], one, zero
@@ -203,7 +204,7 @@ class Table:
                 f"The outcome {col!r} was taken as continuous, because it holds "
                 f"{listing(map(clean_label, codes))} ({np.isin(values, codes).sum():,} of "
                 f"{len(values):,} rows) besides two other values. If that marks a missing value, "
-                f"name it with --na VALUE. See {self.rows(np.isin(values, codes))}."
+                f"name it with {setting(na=VALUE)}. See {self.rows(np.isin(values, codes))}."
             )
         if self._columns[col].is_date():
             self._note(f"The outcome {col!r} holds dates or times, which were read as days.")
@@ -276,9 +277,9 @@ class Table:
         if column.value_labels and not any(map(is_fault, words)):
             raise InputError(
                 f"{where} holds numbers, but those in {name_rows(rows)} have value labels "
-                f"({listing(words, 5)}). If they mean missing, name them with --na VALUE. Remove "
-                "the labels if they are real numbers, or label every value to make the column "
-                "categorical."
+                f"({listing(words, 5)}). If they mean missing, name them with "
+                f"{setting(na=VALUE)}. Remove the labels if they are real numbers, or label every "
+                "value to make the column categorical."
             )
         raise unusable(where, words, rows, self._decimal, column.is_date())
 

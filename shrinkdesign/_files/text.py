@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._spelling import option
 from . import dates, limits, numerals
 from .column import Column
 from .delimiters import find_delimiter, has_row_names, split
@@ -51,8 +52,8 @@ def read_text(path: Path, request: Request) -> Table:
             break
     else:
         raise InputError(
-            f"{request.name} is not valid {' or '.join(tries)} text, or was cut short. "
-            "Name its encoding with --encoding, or save it as UTF-8."
+            f"{request.name} is not valid {' or '.join(tries)} text, or was cut short. Name its "
+            f"encoding with {option('encoding')}, or save it as UTF-8."
         )
     with io.TextIOWrapper(open_bytes(path), encoding, newline="") as file:
         table = _parse(file, lines, size, request)

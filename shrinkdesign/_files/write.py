@@ -17,6 +17,7 @@ from typing import Any
 import pandas as pd
 
 from .._errors import InputError
+from .._spelling import either
 from . import limits
 from .libraries import require
 
@@ -159,9 +160,8 @@ def _claim(target: Path, path: Path, undo: contextlib.ExitStack) -> None:
     try:
         target.touch(exist_ok=False)
     except FileExistsError:
-        raise InputError(
-            f"{path} already exists. Choose another name, or replace it with --force."
-        ) from None
+        replace = either(command="replace it with --force", python="delete it first")
+        raise InputError(f"{path} already exists. Choose another name, or {replace}.") from None
     undo.callback(_remove, target)
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._errors import InputError, listing, real
 from .._files import read_table
+from .._public import public
+from .._spelling import subject
 from .strata import labelled, stratum_labels
 
 MOST_PARTICIPANTS = 10_000_000
@@ -31,6 +33,7 @@ class _Fixed(dict[str, float]):
         return _Fixed, (dict(self),)
 
 
+@public
 @dataclass(frozen=True)
 class Constraints:
     """Limits on recruitment and spending.
@@ -63,15 +66,17 @@ class Constraints:
     ratio: str | float | None = None
 
     def __post_init__(self) -> None:
+        costs = f"{subject('cost_treated')} and {subject('cost_control')}"
         if (self.cost_treated is None) != (self.cost_control is None):
-            raise InputError("Give the costs of both arms, cost_treated and cost_control.")
+            raise InputError(f"Give the costs of both arms, {costs}.")
         if self.budget is not None:
             if self.cost_treated is None:
-                raise InputError("A budget needs costs: give --cost-treated and --cost-control.")
-            vars(self)["budget"] = real("budget", self.budget, 0, strict=True)
+                raise InputError(f"A budget needs costs: give {costs}.")
+            vars(self)["budget"] = real(subject("budget"), self.budget, 0, strict=True)
         for name in BY_STRATUM:
             if (given := getattr(self, name)) is not None:
-                value = labelled(name, given, 0, strict=True)
+                in_table = isinstance(given, pd.Series)  # whose column has the argument's name
+                value = labelled(name if in_table else subject(name), given, 0, strict=True)
                 vars(self)[name] = (
                     _Fixed(sorted(value.items())) if isinstance(value, dict) else value
                 )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
+from typing import Literal
 
 from .._errors import choice
 from .._maths import harmonic, hierarchical
@@ -14,6 +15,13 @@ from .._maths.arrays import Array
 from .._maths.estimators import ESTIMATORS as STEIN_FORMS
 from .._maths.estimators import SteinForm
 from .._maths.hierarchical import Fit, StudyFindings
+
+# The table's names as types, so that an editor can complete them. A test keeps the two in step.
+SteinName = Literal[
+    "kappa1", "kappa1+", "kappa2", "kappa2+", "delta1", "delta1+", "delta2", "delta2+"
+]
+DesignName = Literal[SteinName, "hierarchical", "harmonic"]
+EstimatorName = Literal[DesignName, "pooled"]
 
 
 class Guarantee(Enum):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, listing, real, whole
+from .._spelling import either
 from .constraints import MOST_PARTICIPANTS
 from .plan import FORMAT
 from .strata import both
@@ -26,9 +27,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict) or type(record.get("format")) is not int:
-        raise InputError(
-            f"{path} is not a plan, or is damaged. Give the plan.json that design --out wrote."
-        )
+        wanted = either(command="plan.json that design --out", python="file that Plan.save")
+        raise InputError(f"{path} is not a plan, or is damaged. Give the {wanted} wrote.")
     if record["format"] > FORMAT:
         raise InputError(
             f"{path} has format {record['format']}, which is newer than this version reads "

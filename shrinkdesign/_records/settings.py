@@ -6,8 +6,10 @@ from typing import Any
 
 from .._errors import InputError, choice, fraction, listing, real, switch, whole
 from .._maths.estimators import LEAST_FOR_DOMINANCE, LEAST_STRATA
+from .._public import public
+from .._spelling import subject
 from .constraints import Constraints
-from .estimators import ESTIMATORS, FOR_DESIGN, estimator_named
+from .estimators import ESTIMATORS, FOR_DESIGN, DesignName, estimator_named
 from .serial import OPTIONAL
 
 BASELINES = ("equal", "neyman")  # the designs that take no account of shrinkage
@@ -16,6 +18,7 @@ TRIAL_ALONE = "trial"
 MOST_RESAMPLES = 100_000
 
 
+@public
 @dataclass(frozen=True)
 class Guardrails:
     """Limits that keep a design useful if the observational study has misled it.
@@ -49,13 +52,13 @@ class Guardrails:
     robust: bool = False
 
     def __post_init__(self) -> None:
-        if self.detach is not None and real("detach", self.detach) < 1:
+        if self.detach is not None and real(subject("detach"), self.detach) < 1:
             raise InputError(
-                f"detach must be at least 1, not {self.detach:g}. It is a ratio to the baseline's "
-                "risk: 1.1 allows 10% more."
+                f"{subject('detach')} must be at least 1, not {self.detach:g}. It is a ratio to "
+                "the baseline's risk: 1.1 allows 10% more."
             )
         vars(self).update(
-            min_per_arm=whole("min_per_arm", self.min_per_arm, 1),
+            min_per_arm=whole(subject("min_per_arm"), self.min_per_arm, 1),
             detach=None if self.detach is None else float(self.detach),
             baseline=choice("baseline", self.baseline, ["equal", "neyman"]),
             risk_reduction=switch("risk_reduction", self.risk_reduction),
@@ -68,7 +71,7 @@ class Settings:
     """The arguments that `design` and `size` share, with their defaults and their checks."""
 
     method: str = "naive"
-    estimator: str = "kappa2"
+    estimator: DesignName = "kappa2"
     gamma: float | None = None
     seed: int = 0
     guardrails: Guardrails = field(default_factory=Guardrails)
@@ -106,20 +109,23 @@ class Settings:
             method=choice("method", self.method, METHODS),
             estimator=choice("estimator", self.estimator, FOR_DESIGN),
             search=choice("search", self.search, ["fast", "paper"]),
-            gamma=None if self.gamma is None else real("gamma", self.gamma, 1),
-            seed=whole("seed", self.seed),
-            alpha=fraction("alpha", self.alpha),
-            resamples=whole("resamples", self.resamples, 0, MOST_RESAMPLES),
-            starts=whole("starts", self.starts, 1, 1000),
-            dropout=real("dropout", self.dropout, 0),
-            adjust=_column_names("adjust", self.adjust),
-            categorical=_column_names("categorical", self.categorical),
+            gamma=None if self.gamma is None else real(subject("gamma"), self.gamma, 1),
+            seed=whole(subject("seed"), self.seed),
+            alpha=fraction(subject("alpha"), self.alpha),
+            resamples=whole(subject("resamples"), self.resamples, 0, MOST_RESAMPLES),
+            starts=whole(subject("starts"), self.starts, 1, 1000),
+            dropout=real(subject("dropout"), self.dropout, 0),
+            adjust=_column_names(subject("adjust"), self.adjust),
+            categorical=_column_names(subject("categorical"), self.categorical),
         )
         if stray := [name for name in self.categorical if name not in self.adjust]:
-            raise InputError(f"{listing(stray)} is to be categorical, but is not named in adjust.")
+            raise InputError(
+                f"{listing(stray)} is to be categorical, but is not named in {subject('adjust')}."
+            )
         if self.dropout >= 1:
             raise InputError(
-                f"dropout is a share below 1, such as 0.15 for 15%, and cannot be {self.dropout:g}."
+                f"{subject('dropout')} is a share below 1, such as 0.15 for 15%, and cannot be "
+                f"{self.dropout:g}."
             )
         for name, kind in (("guardrails", Guardrails), ("constraints", Constraints)):
             if not isinstance(given := getattr(self, name), kind):

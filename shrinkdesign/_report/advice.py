@@ -6,6 +6,7 @@ from .._maths.estimators import LEAST_STRATA
 from .._records.estimators import ADVISED, ESTIMATORS, PAPERS
 from .._records.plan import PlanRecord
 from .._records.settings import BASELINES
+from .._spelling import setting
 
 ADVISED_DETACH = 1.1
 
@@ -27,8 +28,8 @@ def _on_the_estimator(plan: PlanRecord) -> Iterator[str]:
     if name == ADVISED:
         return
     advice = (
-        f"We advise --estimator {ADVISED}. It has intervals, and its total error is below the "
-        "trial's whatever the variances and the study's errors are."
+        f"We advise {setting(estimator=ADVISED)}. It has intervals, and its total error is below "
+        "the trial's whatever the variances and the study's errors are."
     )
     if plan.stands_alone or name == PAPERS:
         yield advice
@@ -36,7 +37,7 @@ def _on_the_estimator(plan: PlanRecord) -> Iterator[str]:
         yield f"{advice} The {name} estimator gives up that guarantee for shorter intervals."
     else:
         yield advice
-        yield f"To analyse the trial as it was planned, give analyze --estimator {name}."
+        yield f"To analyse the trial as it was planned, give analyze {setting(estimator=name)}."
 
 
 def _on_the_allocation(plan: PlanRecord) -> Iterator[str]:
@@ -47,5 +48,5 @@ def _on_the_allocation(plan: PlanRecord) -> Iterator[str]:
         "than Neyman's in every plausible scenario."
     )
     if looser_than_advised(plan.settings.guardrails.detach):
-        advice += f" It also needs --detach {ADVISED_DETACH} or less."
+        advice += f" It also needs {setting(detach=ADVISED_DETACH)} or less."
     yield advice

@@ -7,6 +7,7 @@ import pandas as pd
 from .._maths.estimators import LEAST_STRATA
 from .._records.plan import UNEVEN_BIAS, PlanRecord
 from .._records.size import SizeRecord
+from .._spelling import setting
 from .forecast import MEANINGS, of_the_plan, scenario_name
 from .plan import adjustment_section, overall_section
 from .result import Grid, Section, figures, shown
@@ -17,8 +18,8 @@ from .wording import DO_NOT_SHRINK, completing, percent
 def shrinking_needs_more(n: int, n_neyman: int) -> str:
     """The warning for a design that needs more participants than the trial alone."""
     return (
-        f"Neyman allocation analysed alone needs only {n_neyman:,} participants, where this design "
-        f"with shrinkage needs {n:,}. Use --method neyman --alone."
+        f"Neyman allocation analysed alone needs only {n_neyman:,} participants, where this "
+        f"design with shrinkage needs {n:,}. Use {setting(method='neyman', alone=True)}."
     )
 
 
@@ -83,7 +84,8 @@ def _assumption(size: SizeRecord, plan: PlanRecord) -> str:
         return text
     return (
         f"{text} If the study is useless, the trial stands alone and the error is "
-        f"{size.rmse_alone:.3g}. To choose a size that does not depend on the study, add --alone."
+        f"{size.rmse_alone:.3g}. To choose a size that does not depend on the study, add "
+        f"{setting(alone=True)}."
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import InputError, listing
 from .._files import clean_label
 from .._maths.arrays import Array
+from .._spelling import option
 
 MOST_TERMS = 500
 MOST_CELLS = 400_000_000  # terms times rows
@@ -77,13 +78,14 @@ def _columns(name: str, values: Covariate) -> list[tuple[str, int | str]]:
 def terms(
     covariates: Mapping[str, Covariate],
     rows: int,
-    remedy: str = "give scores fitted elsewhere with --propensity",
+    remedy: str | None = None,
 ) -> Terms:
     """A missing number takes its column's mean, and a term of its own marks it."""
     wanted = {name: _columns(name, values) for name, values in covariates.items()}
     count = 1 + sum(map(len, wanted.values()))
     if count > MOST_TERMS or count * rows > MOST_CELLS:
         widest = max(wanted, key=lambda name: len(wanted[name]))
+        remedy = remedy or f"give scores fitted elsewhere with {option('propensity')}"
         raise InputError(
             f"The covariates make {count:,} terms ({len(wanted[widest]):,} from {widest!r}), and "
             f"the limit for {rows:,} rows is {min(MOST_TERMS, MOST_CELLS // rows)}. Group some "

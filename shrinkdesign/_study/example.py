@@ -6,6 +6,7 @@ import pandas as pd
 from .._errors import InputError, choice, whole
 from .._maths.arrays import Array
 from .._records.strata import JOIN
+from .._spelling import subject
 
 REGIONS = ["east", "north", "south", "west"]
 AGE_BANDS = ["35-49", "50-64", "65-79"]
@@ -36,18 +37,14 @@ def example(name: str = "synthetic", seed: int = 0) -> pd.DataFrame:
     """
     if choice("example", name, ["synthetic", "nhefs"]) == "nhefs":
         return _nhefs()
-    rng = np.random.default_rng(whole("seed", seed))
+    rng = np.random.default_rng(whole(subject("seed"), seed))
     control, effect = _truth(rng)
     region, band = rng.integers(len(REGIONS), size=ROWS), rng.integers(len(AGE_BANDS), size=ROWS)
-    age = 35 + 15 * band + rng.integers(15, size=ROWS)
-    severity = rng.uniform(0, 10, ROWS).round(1)
-    frailty = rng.choice([-1, 1], ROWS)
+    age = draw_age(band, rng)
+    severity, frailty = draw_health(ROWS, rng)
     log_odds = -0.6 + 0.2 * (severity - 5) - 0.02 * (age - 57) + 0.25 * frailty
     treated = rng.random(ROWS) < 1 / (1 + np.exp(-log_odds))
-    # Severity and frailty average 1 in this factor, so each stratum's means are known exactly.
-    rate = (control[region, band] + treated * effect[region, band]) * (
-        1 + 0.1 * (severity - 5) + 0.3 * frailty
-    )
+    rate = own_rate(control[region, band] + treated * effect[region, band], severity, frailty)
     columns = {
         "region": np.array(REGIONS)[region],
         "age_band": np.array(AGE_BANDS)[band],
@@ -55,7 +52,7 @@ def example(name: str = "synthetic", seed: int = 0) -> pd.DataFrame:
         "severity": severity,
         "treated": treated.astype(int),
         "event": (rng.random(ROWS) < rate).astype(int),
-        "score": (70 - 40 * rate + (6 + 3 * band) * rng.normal(size=ROWS)).round(1),
+        "score": draw_score(rate, band, rng),
     }
     return pd.DataFrame(columns)
 
@@ -71,10 +68,31 @@ def example_effects(seed: int = 0) -> pd.DataFrame:
     >>> example_effects().index[0]
     'east / 35-49'
     """
-    control, effect = (x.ravel() for x in _truth(np.random.default_rng(whole("seed", seed))))
+    rng = np.random.default_rng(whole(subject("seed"), seed))
+    control, effect = (x.ravel() for x in _truth(rng))
     labels = [region + JOIN + band for region in REGIONS for band in AGE_BANDS]
     columns = {"mean_treated": control + effect, "mean_control": control, "effect": effect}
     return pd.DataFrame(columns, pd.Index(labels, name="stratum"))
+
+
+def draw_age(band: Array, rng: np.random.Generator) -> Array:
+    """An age within each patient's band, which is given by its position."""
+    return 35 + 15 * band + rng.integers(15, size=len(band))
+
+
+def draw_health(patients: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Severity, which the study records, and frailty, which it does not."""
+    return rng.uniform(0, 10, patients).round(1), rng.choice([-1, 1], patients)
+
+
+def own_rate(mean_rate: Array, severity: Array, frailty: Array) -> Array:
+    """A patient's chance of the event. The factor averages 1, so each stratum's mean is known."""
+    return mean_rate * (1 + 0.1 * (severity - 5) + 0.3 * frailty)
+
+
+def draw_score(rate: Array, band: Array, rng: np.random.Generator) -> Array:
+    """The continuous outcome, which falls as the chance of the event rises."""
+    return (70 - 40 * rate + (6 + 3 * band) * rng.normal(size=len(rate))).round(1)
 
 
 def _truth(rng: np.random.Generator) -> tuple[Array, Array]:

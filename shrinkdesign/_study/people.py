@@ -14,6 +14,7 @@ from .._files.labels import fold
 from .._files.numerals import MISSING
 from .._maths.arrays import Array
 from .._records.study import Coding, RowsToUnits
+from .._spelling import COLUMN, option, setting, subject
 from .covariates import is_missing, sort_key
 from .roles import Roles
 from .selection import conditions, select
@@ -116,7 +117,9 @@ class People:
         given = self.roles.blank_outcome
         label = clean_label(given)
         if not pd.api.types.is_scalar(given) or fold(label) in MISSING - {"none"}:
-            raise InputError(f"--blank-outcome must be one value, such as 0 or N, not {given!r}.")
+            raise InputError(
+                f"{subject('blank_outcome')} must be one value, such as 0 or N, not {given!r}."
+            )
         self.table = self.table.filled(self.roles.outcome, self._rows_of(self._blank), label)
         return label
 
@@ -148,9 +151,12 @@ class People:
         own, others = person == person[clash[0]], len(np.unique(person[clash])) - 1
         rows = self.table.take(own)
         values = list(rows.labels(name).categories)
-        advice = "Keep only the rows of one visit, with --where COL=VALUE, or correct the values."
+        advice = (
+            f"Keep only the rows of one visit, with {setting(where='COL=VALUE')}, or correct the "
+            "values."
+        )
         if markers := [value for value in values if fold(value) in MISSING]:
-            advice = f"If {markers[0]!r} marks a missing value, name it with --na."
+            advice = f"If {markers[0]!r} marks a missing value, name it with {option('na')}."
         return InputError(
             f"Participant {rows.labels(str(self.roles.id))[0]!r} of {self.table.name} has "
             f"different values of {name!r}: {listing(values)} ({self.table.rows(own)})"
@@ -198,14 +204,14 @@ class People:
             raise InputError(
                 f"The outcome {name!r} of {self.table.name} never varies: it has one value, or is "
                 f"blank ({blanks:,} of {len(self):,}). If a blank means that there was no event, "
-                "say so with --blank-outcome N or --blank-outcome 0. If those outcomes are "
-                "missing, the rest are all alike and can show no effect."
+                f"say so with {setting(blank_outcome='N')} or {setting(blank_outcome=0)}. If "
+                "those outcomes are missing, the rest are all alike and can show no effect."
             )
         share = BLANKS_NEAR_ZERO if values.min() < values.std() else BLANKS
         if blanks > max(share, loss) * (blanks + len(values)):
             self.table.notes.append(
                 f"The outcome {name!r} is blank in {blanks:,} of {len(self):,} and is never 0. If "
-                "a blank means nothing bought or counted, add --blank-outcome 0."
+                f"a blank means nothing bought or counted, add {setting(blank_outcome=0)}."
             )
 
     def identifiers(self) -> dict[str, Array]:
@@ -219,10 +225,10 @@ class People:
 
     def merge_advice(self, column: str | None = None) -> str:
         """Point to the options that merge a participant's rows, or choose among them."""
-        column = column or next(iter(self.identifiers()), "COLUMN")
+        column = column or next(iter(self.identifiers()), COLUMN)
         return (
-            "If one participant has several rows, keep one visit's with --where COL=VALUE, or "
-            f"merge them with --id {column}."
+            "If one participant has several rows, keep one visit's with "
+            f"{setting(where='COL=VALUE')}, or merge them with {setting(id=column)}."
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from .._errors import InputError, listing, suggestion
 from .._files.labels import fold
+from .._spelling import option
 
 
 class Roles(NamedTuple):
@@ -27,8 +28,8 @@ class Roles(NamedTuple):
         """Every column, after checking that none plays two parts that clash."""
         if self.id is not None and self.count_column is not None:
             raise InputError(
-                "With --id a row is part of one person, and with --count it is several people. "
-                "Use one or the other."
+                f"With {option('id')} a row is part of one person, and with {option('count')} it "
+                "is several people. Use one or the other."
             )
         optional = {"propensity": self.propensity, "id": self.id, "count": self.count_column}
         single = {"treatment": self.treatment, "outcome": self.outcome}

@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import InputError, listing
 from .._files import Table, clean_label
 from .._files.labels import fold
+from .._spelling import either, option
 from .roles import names
 
 
@@ -35,7 +36,8 @@ def conditions(where: Any) -> list[Condition]:
         labels = [clean_label(value) for value in (values if several else [values])]
         if not isinstance(column, str) or not column.strip() or not labels:
             raise InputError(
-                f"--where needs a column's name and a value, not {column!r} and {values!r}."
+                f"{option('where')} needs a column's name and a value, not {column!r} and "
+                f"{values!r}."
             )
         condition = found.setdefault((fold(column), negated), Condition(column, negated, []))
         condition.labels.extend(labels)
@@ -44,7 +46,8 @@ def conditions(where: Any) -> list[Condition]:
 
 def _parse(text: object) -> tuple[str, bool, str]:
     if not isinstance(text, str) or "=" not in text:
-        raise InputError(f"Give --where as COL=VALUE or COL!=VALUE, not {text!r}.")
+        forms = either(command="COL=VALUE or COL!=VALUE", python='"COL=VALUE" or "COL!=VALUE"')
+        raise InputError(f"Give {option('where')} as {forms}, not {text!r}.")
     column, value = text.split("=", 1)
     return column.removesuffix("!").strip(), column.endswith("!"), value
 
@@ -55,5 +58,7 @@ def select(table: Table, wanted: list[Condition]) -> Table:
         return table
     keep = np.all([table.matches(x.column, x.labels) != x.negated for x in wanted], axis=0)
     if not keep.any():
-        raise InputError(f"No row of {table.name} meets all of --where: {listing(wanted)}.")
+        raise InputError(
+            f"No row of {table.name} meets all of {option('where')}: {listing(wanted)}."
+        )
     return table.take(keep, afresh=True)

@@ -12,6 +12,7 @@ from .._files import clean_label, match_labels
 from .._files.labels import fold, natural
 from .._maths.arrays import Array
 from .._records.strata import JOIN, MOST_STRATA
+from .._spelling import either, setting
 from .people import People
 
 
@@ -61,10 +62,11 @@ def cross(columns: Mapping[str, pd.Categorical]) -> tuple[Array, list[str], list
         codes, seen = pd.factorize(codes * len(levels) + column.codes, sort=True)
         own = np.count_nonzero(np.bincount(column.codes))
         if own > MOST_STRATA or own > max(rows / 2, 20):
+            bands = setting(cuts={name: 3})
             raise InputError(
                 f"Column {name!r} has {own:,} different values in {rows:,} rows, so it looks like "
                 "an identifier or a measurement, not a grouping. Leave it out of the strata, or "
-                f"cut it into bands with --cut {name}=3."
+                f"cut it into bands with {bands}."
             )
         if len(seen) > MOST_STRATA:
             raise InputError(
@@ -103,8 +105,11 @@ def positions(people: People, name: str, column: pd.Categorical, known: Sequence
     found = np.append(places, -1).astype(int)[column.codes]
     if (unknown := (found < 0) & (column.codes >= 0)).any():
         odd = list(column[unknown].unique())
-        condition = f'"{name}!={odd[0]}"' if name in people.table else "COL!=VALUE"
-        remedy = f"Correct those rows, or leave them out with --where {condition}."
+        without = setting(where="COL!=VALUE")
+        if name in people.table:
+            condition = f"{name}!={odd[0]}"
+            without = either(command=f'--where "{condition}"', python=setting(where=condition))
+        remedy = f"Correct those rows, or leave them out with {without}."
         if (found < 0).all():
             remedy = "No row matches, so recode the column with the study's values."
         raise InputError(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._errors import InputError, choice, fraction, listing, real, switch, warn, whole
 from .._maths.arrays import one_blas_thread
+from .._public import public
 from .._records.serial import to_plain
 from .._records.settings import MOST_RESAMPLES, Settings
 from .._records.strata import BOUNDS
@@ -18,6 +19,7 @@ from .._records.study import StudyRecord
 from .._report import plots
 from .._report.result import Result, Section
 from .._report.study import study_sections
+from .._spelling import option, setting, subject
 from . import diagnostics, given_summary
 from . import summary as summaries
 from .bounds import Bounds, bootstrap_bounds
@@ -33,6 +35,7 @@ Source = pd.DataFrame | str | os.PathLike[str]
 MOST_GAMMA = 1e6
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Result):
     """An observational study, summarised by stratum. Make one with `from_units` or `from_summary`.
@@ -129,11 +132,11 @@ class Study(Result):
         >>> list(study.summary.index)
         ['age < 50', '50 <= age < 65', 'age >= 65']
         """
-        choice("missing", missing, ["fill", "drop", "error"])
+        choice(subject("missing"), missing, ["fill", "drop", "error"])
         if switch("strata_in_model", strata_in_model) and propensity is not None:
             raise InputError(
-                "With --propensity no model is fitted, so --strata-in-model can do nothing. "
-                "Remove one of them."
+                f"With {option('propensity')} no model is fitted, so "
+                f"{setting(strata_in_model=True)} can do nothing. Remove one of them."
             )
         roles = Roles(treatment, outcome, names(strata), names(covariates), propensity, id, count)
         if not roles.strata:
@@ -372,10 +375,12 @@ def bounds_of(
     if study._rows is None:
         return [_given_bounds(study._record.summary, gammas)]
     if not gammas or any(gamma is None for gamma in gammas):
-        raise InputError("Say how much hidden confounding to allow for, as in --gamma 1.2.")
-    values = [real("gamma", gamma, 1, most=MOST_GAMMA) for gamma in gammas]
-    resamples = whole("resamples", resamples, 0, MOST_RESAMPLES)
-    rest = fraction("alpha", alpha), resamples, whole("seed", seed)
+        raise InputError(
+            f"Say how much hidden confounding to allow for, as in {setting(gamma=1.2)}."
+        )
+    values = [real(subject("gamma"), gamma, 1, most=MOST_GAMMA) for gamma in gammas]
+    resamples = whole(subject("resamples"), resamples, 0, MOST_RESAMPLES)
+    rest = fraction(subject("alpha"), alpha), resamples, whole(subject("seed"), seed)
     threads = None if workers is None else whole("workers", workers, 1)
     known = study._known_bounds
     if new := sorted({gamma for gamma in values if (gamma, *rest) not in known}):
@@ -392,6 +397,6 @@ def _given_bounds(summary: pd.DataFrame, gammas: Sequence[float | None]) -> Boun
         )
     if len(gammas) != 1:
         raise InputError("A summary holds bounds for one Gamma only. Start from the units.")
-    unused = "A summary's bounds are used as they stand, whatever gamma is."
+    unused = f"A summary's bounds are used as they stand, whatever {subject('gamma')} is."
     limits = summary[BOUNDS].to_numpy().reshape(-1, 2, 2)
     return Bounds(limits, warnings=() if gammas[0] is None else (unused,))

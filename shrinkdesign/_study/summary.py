@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._maths.arrays import Array
 from .._maths.weighting import Moments, moments, smoothed_variance
 from .._records.strata import arms_named, both
+from .._spelling import option
 from .units import Units
 
 FEW = 10  # an effective sample size below this is flagged
@@ -53,8 +54,8 @@ def from_units(units: Units) -> tuple[pd.DataFrame, list[str]]:
     labels, doubts = units.labels, []
     if units.sample.outcome.min() == units.sample.outcome.max():
         raise InputError(
-            f"The outcome {units.reading.outcome.column!r} is the same in every row used, "
-            "so the study says nothing about its variance. Check the column and --event."
+            f"The outcome {units.reading.outcome.column!r} is the same in every row used, so the "
+            f"study says nothing about its variance. Check the column and {option('event')}."
         )
     count, mean, variance, error, size, constant = arm_moments(units)
     if constant.any() and units.binary:

@@ -14,6 +14,7 @@ from .._maths.sensitivity import Sample
 from .._records.strata import ARMS
 from .._records.study import Coding, Factor, StudyReading
 from .._report.study import missing_values
+from .._spelling import option, setting
 from . import covariates as covariate_terms
 from . import strata as stratify
 from . import weights
@@ -206,7 +207,8 @@ def _settle_missing(
     if dropped and missing == "error":
         raise InputError(
             f"Values are missing from {people.table.name}: {tally(dropped)} "
-            f"({people.rows(~keep)}). Supply them, or use --missing fill or --missing drop."
+            f"({people.rows(~keep)}). Supply them, or use {setting(missing='fill')} or "
+            f"{setting(missing='drop')}."
         )
     return keep, dropped
 
@@ -249,10 +251,11 @@ def _check_arms(cell: Array, labels: list[str], roles: Roles, dropped: dict[str,
         if absent.any()
     ]
     if faults:
+        bands = f" A measurement can be cut into bands with {option('cuts')}."
         raise InputError(
-            f"Every stratum needs both arms, but there are {' and '.join(faults)}{after}. "
-            "Merge such a stratum with another, or leave it out with --where COL!=VALUE."
-            + (" A measurement can be cut into bands with --cut." if len(labels) > 30 else "")
+            f"Every stratum needs both arms, but there are {' and '.join(faults)}{after}. Merge "
+            f"such a stratum with another, or leave it out with {setting(where='COL!=VALUE')}."
+            + (bands if len(labels) > 30 else "")
         )
 
 

@@ -5,6 +5,8 @@ from functools import partial
 
 from .._design.plan import Plan
 from .._errors import InputError, MissingColumnError, fraction, warn
+from .._records.estimators import EstimatorName
+from .._spelling import option, setting, subject
 from .._study.people import open_table
 from .._study.roles import Roles, names
 from .._study.study import Source, Study
@@ -19,7 +21,7 @@ from .rows import completed, read_trial
 def analyze(
     plan: Plan | Study | None,
     table: Source,
-    estimator: str | None = None,
+    estimator: EstimatorName | None = None,
     alpha: float = 0.05,
     *,
     treatment: str | None = None,
@@ -92,7 +94,7 @@ def analyze(
     >>> alone.estimator, alone.settings["adjust"]
     ('pooled', {'before': 'number'})
     """
-    basis, alpha = basis_of(plan), fraction("alpha", alpha)
+    basis, alpha = basis_of(plan), fraction(subject("alpha"), alpha)
     estimator_for(basis, estimator)  # refuse an unknown name before a long file is read
     given = Roles(treatment, outcome, names(strata), [], None, id, count, where, blank_outcome)  # type: ignore[arg-type]
     roles = completed(given, basis, adjust)
@@ -101,9 +103,10 @@ def analyze(
         people = people_in(read(roles), roles, basis, treated, control)
     except MissingColumnError as error:
         raise InputError(
-            f"{error} The trial's columns are named by --treatment, --outcome, --strata, --adjust "
-            "and --where COL=VALUE. "
-            "Those of a randomisation list are --treatment arm --strata stratum."
+            f"{error} The trial's columns are named by {option('treatment')}, "
+            f"{option('outcome')}, {option('strata')}, {option('adjust')} and "
+            f"{setting(where='COL=VALUE')}. Those of a randomisation list are "
+            f"{setting(treatment='arm', strata='stratum')}."
         ) from None
     trial = read_trial(people, basis, event, cuts, names(categorical))
     trial.warnings.extend(clusters(people, read))

@@ -1,6 +1,5 @@
 """What was known before a trial: a plan and its study, a study alone, or nothing."""
 
-import re
 from typing import NamedTuple
 
 import pandas as pd
@@ -31,12 +30,6 @@ class Basis(NamedTuple):
         return "the plan" if self.plan else "the study"
 
 
-def _of_the_study(warning: str) -> str:
-    if re.search(r"--(where|id|count)\b", warning):
-        warning += " In analyze that option is the trial's, so change the study itself."
-    return f"The study: {warning}"
-
-
 def basis_of(given: object) -> Basis:
     """Take the first argument of `analyze`."""
     if isinstance(given, plans.Plan):
@@ -44,7 +37,8 @@ def basis_of(given: object) -> Basis:
         return Basis(plan, plan.study, plan.study.summary if plan.study else plan.by_stratum)
     if isinstance(given, studies.Study):
         study = studies.record_of(given)
-        return Basis(None, study, study.summary, tuple(map(_of_the_study, given.warnings)))
+        doubts = tuple(f"The study: {warning}" for warning in given.warnings)
+        return Basis(None, study, study.summary, doubts)
     if given is not None:
         raise InputError(
             f"Give a Plan, a Study or None first, not a {type(given).__name__}. Plan.load opens "

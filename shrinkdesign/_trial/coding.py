@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._files import Table
 from .._maths.arrays import Array
 from .._records.study import Coding
+from .._spelling import VALUE, option, setting
 from .._study.people import People
 from .._study.roles import Roles
 from .basis import Basis
@@ -54,7 +55,8 @@ def read_outcome(people: People, basis: Basis, event: Any, rows: Array) -> Coded
             if len(table.labels(column).categories) > 2:
                 raise
             hint = (
-                "The study's outcome is continuous. If the trial's is binary, give --event VALUE."
+                "The study's outcome is continuous. If the trial's is binary, give "
+                f"{setting(event=VALUE)}."
             )
             raise InputError(f"{error} {hint}") from None
     if study:
@@ -72,8 +74,8 @@ def _note_reversal(
             opposite = "control" if role == "treated" else "no event"
             table.notes.append(
                 f"In {column!r}, {owner}'s {role} value, {one!r}, was taken as {opposite}. Unless "
-                "the trial is coded the other way round, its effects have the opposite sign "
-                f"to the study's, toward which they are shrunk. Check --{role}."
+                "the trial is coded the other way round, its effects have the opposite sign to "
+                f"the study's, toward which they are shrunk. Check {option(role)}."
             )
 
 
@@ -86,9 +88,9 @@ def _as_in_study(table: Table, column: str, role: Role, study: Coding) -> Coded:
             if taken in ([one, zero], [one, None]) and {one, zero} != {study.one, study.zero}:
                 if one == "0" or zero == "1":  # which is not how a bare 0 or 1 is usually read
                     table.notes.append(
-                        f"The codes in {column!r} were read by the study's value labels: {one} "
-                        f"is {study.one!r} and {zero} is {study.zero!r}. If the trial is coded "
-                        f"otherwise, give --{role} VALUE."
+                        f"The codes in {column!r} were read by the study's value labels: {one} is "
+                        f"{study.one!r} and {zero} is {study.zero!r}. If the trial is coded "
+                        f"otherwise, give {setting(**{role: VALUE})}."
                     )
                 return values, one, taken[1]
     return table.binary(column, study.one, role, study.zero)

@@ -16,6 +16,7 @@ from .._files.labels import fold
 from .._maths.sequence import assignment_order, continued_order
 from .._records.plan import Stratum
 from .._records.strata import ARMS
+from .._spelling import option, setting, subject
 from .._study.roles import names
 from .redcap import allocation_table
 
@@ -77,9 +78,11 @@ def randomize(
     >>> assignments["arm"].value_counts().sort_index().to_dict()
     {'control': 150, 'treated': 150}
     """
-    record, seed = record_of(plan), whole("seed", seed)
+    record, seed = record_of(plan), whole(subject("seed"), seed)
     if choice("form", form, ["plain", "redcap"]) == "plain" and arm_field is not None:
-        raise InputError("--arm-field names a column of REDCap's table. Add --form redcap.")
+        raise InputError(
+            f"{option('arm_field')} names a column of REDCap's table. Add {setting(form='redcap')}."
+        )
     spare, centres = _checked_spare(spare), _checked_sites(sites)
     codes = _checked_codes(treated_code, control_code, required=form == "redcap")
     if record.n * (1 + spare) * max(len(centres), 1) > MOST_ROWS:
@@ -116,10 +119,10 @@ def _one_list(
 
 
 def _checked_spare(given: float) -> float:
-    if (spare := real("spare", given, 0)) > MOST_SPARE:
+    if (spare := real(subject("spare"), given, 0)) > MOST_SPARE:
         raise InputError(
-            f"spare is a fraction of the planned rows, such as 0.2 for 20%. It can be at most "
-            f"{MOST_SPARE}, not {spare:g}."
+            f"{subject('spare')} is a fraction of the planned rows, such as 0.2 for 20%. It can "
+            f"be at most {MOST_SPARE}, not {spare:g}."
         )
     return spare
 
@@ -127,7 +130,7 @@ def _checked_spare(given: float) -> float:
 def _checked_sites(given: str | Sequence[object] | None) -> list[str]:
     sites = [clean_label(site) for site in names(given)]  # type: ignore[arg-type]
     if given is not None and (len(sites) < 1 or "" in sites):
-        raise InputError("Give every site a name, as in --sites north,south.")
+        raise InputError(f"Give every site a name, as in {setting(sites=['north', 'south'])}.")
     folded = [fold(site) for site in sites]
     if twice := [site for i, site in enumerate(sites) if folded[i] in folded[:i]]:
         raise InputError(f"Site {listing(twice)} is named twice. Give each once.")
@@ -139,7 +142,10 @@ def _checked_codes(treated: object, control: object, required: bool) -> Sequence
         return ARMS
     codes = clean_label(treated), clean_label(control)
     if "" in codes or fold(codes[0]) == fold(codes[1]):
-        message = "Give two different codes for the arms, as in --treated-code 1 --control-code 2."
+        message = (
+            "Give two different codes for the arms, as in "
+            f"{setting(treated_code=1, control_code=2)}."
+        )
         if required:
             message += " They must be those of the randomisation field in REDCap."
         raise InputError(message)

@@ -13,6 +13,7 @@ from .._files import Table
 from .._maths.arrays import Array
 from .._records.plan import PlanRecord
 from .._records.study import Factor
+from .._spelling import option, setting, subject
 from .._study.strata import bands, truth_codes
 
 ARM, SITE = "redcap_randomization_group", "redcap_data_access_group"
@@ -27,8 +28,8 @@ def allocation_table(
     arm = ARM if arm_field is None else arm_field
     if not isinstance(arm, str) or not FIELD.fullmatch(arm):
         raise InputError(
-            f"--arm-field {arm!r} is not the name of a REDCap field, which has a lower-case letter "
-            "and then only those, digits and underscores."
+            f"{subject('arm_field')} {arm!r} is not the name of a REDCap field, which has a "
+            "lower-case letter and then only those, digits and underscores."
         )
     factors, notes = _codes_by_stratum(plan)
     columns: list[pd.Series | pd.DataFrame] = [
@@ -40,7 +41,7 @@ def allocation_table(
     if len(twice := table.columns[table.columns.duplicated()]):
         raise InputError(
             f"Two columns of REDCap's table would be named {listing(twice)}. Give another "
-            "--arm-field, or rename that column of the study."
+            f"{option('arm_field')}, or rename that column of the study."
         )
     return table, [*notes, *_doubts(table, arm, factors)]
 
@@ -70,8 +71,8 @@ def _doubts(table: pd.DataFrame, arm: str, factors: pd.DataFrame) -> Iterator[st
         )
     if SITE in table and (names := [x for x in table[SITE].unique() if not x.isdigit()]):
         yield (
-            f"REDCap knows a site by the number of its data access group, not by a name such "
-            f"as {listing(names, 1)}. Give those numbers to --sites."
+            "REDCap knows a site by the number of its data access group, not by a name such as "
+            f"{listing(names, 1)}. Give those numbers to {option('sites')}."
         )
 
 
@@ -91,7 +92,7 @@ def _codes_by_stratum(plan: PlanRecord) -> tuple[pd.DataFrame, list[str]]:
         notes.append(
             f"REDCap allows no field named {listing(renamed)}, so the factors' columns are "
             f"{listing(fields)}. Use those names in your project, and analyse its export with "
-            f"--strata {','.join(fields)}."
+            f"{setting(strata=fields)}."
         )
     return pd.concat(columns, axis=1), notes
 

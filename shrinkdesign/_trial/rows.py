@@ -11,6 +11,7 @@ from .._maths.arrays import Array
 from .._records.strata import ARMS
 from .._records.study import Coding, TrialReading
 from .._report.study import missing_values
+from .._spelling import option
 from .._study.checks import rows as row_checks
 from .._study.checks.values import odd_values
 from .._study.covariates import Covariate, gaps
@@ -49,7 +50,8 @@ def completed(roles: Roles, basis: Basis, adjust: Any) -> Roles:
         )
     if None in (roles.treatment, roles.outcome):
         raise InputError(
-            "Name the trial's columns with --treatment and --outcome, and with --strata"
+            f"Name the trial's columns with {option('treatment')} and {option('outcome')}, and "
+            f"with {option('strata')}"
             + ("." if basis.summary is None else " if that column is not 'stratum'.")
         )
     return roles if roles.strata or basis.summary is None else roles._replace(strata=["stratum"])

@@ -12,6 +12,7 @@ from .._files.labels import fold
 from .._maths.arrays import Array
 from .._records.strata import JOIN
 from .._records.study import Factor, StudyReading
+from .._spelling import option, setting
 from .._study.people import People
 from .._study.strata import positions
 from .._study.units import cuts_by_column, form_strata, read_groups
@@ -34,7 +35,9 @@ def read_strata(people: People, basis: Basis, cuts: Any, arm: Array) -> Located:
     cuts = cuts_by_column({} if cuts is None else cuts, people.roles.strata)
     if basis.summary is not None:
         if cuts:
-            raise InputError(f"The strata are those of {basis.name}, so --cut can do nothing.")
+            raise InputError(
+                f"The strata are those of {basis.name}, so {option('cuts')} can do nothing."
+            )
         return _locate(people, basis, list(basis.summary.index))
     if not (groups := read_groups(people, cuts)):
         return Located(np.zeros(len(people), int), [EVERYONE], {})
@@ -87,7 +90,7 @@ def _by_factors(
         raise InputError(
             f"The study has no stratum for the combination of {listing(columns)} in "
             f"{people.rows(unplanned)} of {table.name}. Correct those rows, or leave them out "
-            "with --where COL!=VALUE."
+            f"with {setting(where='COL!=VALUE')}."
         )
     return Located(stratum, labels, found)
 

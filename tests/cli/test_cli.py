@@ -86,7 +86,6 @@ def test_a_folder_keeps_its_old_files_if_one_cannot_be_replaced(monkeypatch):
 
 
 def test_each_commands_help_ends_with_an_example_that_works():
-    Path("trial.csv").write_text(sd.example(seed=1).to_csv(index=False))
     Path("study.csv").unlink()
     Path("roster.txt").write_text("Student 1")
     for name in cli.commands:
@@ -167,11 +166,12 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.parametrize("page", ["README.md", "book/command-line.md"])
 def test_the_documented_commands_run(page):
-    Path("trial.csv").write_text(sd.example(seed=1).to_csv(index=False))
     Path("study.csv").unlink()
     lines = (ROOT / page).read_text("utf-8").replace("\\\n", "").splitlines()
     commands = [line[13:] for line in lines if line.startswith("shrinkdesign ")]
     assert len(commands) > 2
+    if not any(command.startswith("example --trial") for command in commands):
+        Path("trial.csv").write_text(sd.example(seed=1).to_csv(index=False))
     for command in commands:
         if not command.startswith("run"):
             run(command)

@@ -25,7 +25,7 @@ def test_a_search_that_makes_strata_noisy_says_why_and_what_to_do(alike):
     (text,) = wasteful(plan)
     assert "23 treated and 205 controls, where Neyman allocation has 106 and 122" in text
     assert f"{plan.margins.loc['detachability', 'value']:.2f} times" in text
-    assert "similar variances" in text and "--method neyman" in text and "--detach 1.1" in text
+    assert "similar variances" in text and 'method="neyman"' in text and "detach=1.1" in text
     assert "by making precise strata noisy" in plan.warnings[-1]
     for remedy in ({"method": "neyman"}, {"guardrails": sd.Guardrails(detach=1.1)}):
         assert wasteful(sd.design(alike, 1200, constraints=limits, **remedy)) == []
@@ -35,7 +35,7 @@ def test_a_search_that_makes_strata_noisy_says_why_and_what_to_do(alike):
 def test_risk_reduction_is_named_when_it_is_the_cause(alike, method):
     limits, guarded = sd.Constraints.from_table(ONE_CAP), sd.Guardrails(risk_reduction=True)
     (text,) = wasteful(sd.design(alike, 1200, method, guardrails=guarded, constraints=limits))
-    assert "--method neyman without --risk-reduction" in text
+    assert 'method="neyman" without Guardrails(risk_reduction=...)' in text
 
 
 def test_an_unspent_budget_is_blamed_on_the_search_or_on_the_caps(alike):
@@ -71,7 +71,7 @@ def test_a_remedy_that_was_already_taken_is_not_offered_again(alike):
     limits = sd.Constraints(budget=60_000, cost_treated=50, cost_control=50, cap={"a": 60})
     plan = sd.design(alike, constraints=limits, guardrails=sd.Guardrails(detach=1.1))
     (text,) = wasteful(plan)
-    assert "--method neyman" in text and "--detach" not in text
+    assert 'method="neyman"' in text and "detach" not in text
 
 
 def test_risk_reduction_also_guarantees_kappa1_but_not_delta1(alike):

@@ -111,12 +111,12 @@ def test_a_refusal_says_how_near_it_came_and_its_advice_works():
         design(lopsided(), 600, detach=1.001, risk_reduction=True)
     message = str(caught.value)
     assert not caught.value.proved and "impossible" not in message and "ratio of 1." in message
-    advised = float(re.search(r"--detach ([\d.]+)", message)[1])
+    advised = float(re.search(r"Guardrails\(detach=([\d.]+)\)", message)[1])
     assert design(lopsided(), 600, detach=advised, risk_reduction=True).margins["holds"].all()
 
 
 def test_too_few_participants_for_risk_reduction_is_not_called_impossible():
-    with pytest.raises(sd.InfeasibleError, match="raise --n") as caught:
+    with pytest.raises(sd.InfeasibleError, match="raise `n`") as caught:
         design(lopsided(), 125, risk_reduction=True)
     assert not caught.value.proved
 

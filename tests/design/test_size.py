@@ -91,5 +91,5 @@ def test_a_trial_that_stands_alone_may_have_too_few_strata_to_shrink(strata):
     assert needed.plan.risk["trial"] <= strata * 0.05**2 < below
     assert needed.rmse == needed.rmse_alone and "kappa2" not in str(needed) and not needed.warnings
     assert not any("shrunk" in line.get_label() for line in needed.plot().lines)
-    with pytest.raises(sd.InputError, match="--alone"):
+    with pytest.raises(sd.InputError, match="alone=True"):
         sd.size(study, 0.05, "neyman")

@@ -235,7 +235,7 @@ def test_a_plans_codes_do_not_override_a_trials_labels(labelled):
 
 
 def test_labelled_arms_that_say_nothing_are_listed_with_their_codes(labelled):
-    with pytest.raises(InputError, match=r"'Placebo \(1\)', 'Drug \(2\)'.*--treated"):
+    with pytest.raises(InputError, match=r"'Placebo \(1\)', 'Drug \(2\)'.*treated=VALUE"):
         labelled([1, 2], {1: "Placebo", 2: "Drug"}).binary("x", None, "treated")
 
 

@@ -139,7 +139,7 @@ def test_any_other_coding_is_asked_for(one, zero, role):
 
 
 def test_treated_and_control_do_not_name_an_event():
-    with pytest.raises(InputError, match="--event"):
+    with pytest.raises(InputError, match="event=VALUE"):
         held(["treated", "control"]).outcome("x", None)
 
 

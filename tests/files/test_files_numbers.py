@@ -71,7 +71,7 @@ def test_the_rest_of_the_file_settles_a_doubtful_mark(saved, cell, sep, other, v
     [("1,234", ",", "a"), ("1.234", ";", "a"), ("1,234", ";", "a"), ("1.234", "\t", "0,5")],
 )
 def test_a_mark_that_nothing_settles_is_asked_for(saved, cell, sep, other):
-    with pytest.raises(InputError, match=f"'{cell}'.*--decimal"):
+    with pytest.raises(InputError, match=f"'{cell}'.*decimal="):
         saved([cell], sep, other).numbers("x")
     assert saved([cell], sep, other, decimal=cell[1]).numbers("x") == [1.234]
 
@@ -161,7 +161,7 @@ class TestManyDistinctValues:
             (["oops", *WHOLE], "'oops' in row 2"),
             ([*WHOLE, "5%"], "mixes percentages"),
             ([*(f"{x}%" for x in WHOLE), *WHOLE], "mixes percentages"),
-            (["0.5", *WHOLE, "0,5"], "'0,5' in row 33.*--decimal"),
+            (["0.5", *WHOLE, "0,5"], "'0,5' in row 33.*`decimal`"),
             ([*WHOLE, "1,500"], "decimals or thousands"),
         ],
     )
@@ -193,7 +193,7 @@ def test_words_with_a_few_codes_are_categorical_with_a_note():
 
 
 def test_the_wrong_decimal_mark_does_not_make_a_covariate_categorical():
-    with pytest.raises(InputError, match="check --decimal"):
+    with pytest.raises(InputError, match="check `decimal`"):
         held(["1.5", "2.5"], decimal=",").covariate("x")
 
 

@@ -100,7 +100,7 @@ def test_the_data_frame_is_found_among_other_objects(tmp_path, write):
     frames = {"old": pd.DataFrame({"x": [1.0]}), "new": pd.DataFrame({"x": [2.0], "y": [3.0]})}
     write(tmp_path / "x", {"seed": 1, **frames, "notes": ["a", 2]})
     assert read_table(tmp_path / "x", ["x", "y"]).numbers("x") == [2]
-    with pytest.raises(InputError, match=r"Data frames 'old', 'new'.*--sheet"):
+    with pytest.raises(InputError, match=r"Data frames 'old', 'new'.*sheet=NAME"):
         read_table(tmp_path / "x", ["x"])
     assert read_table(tmp_path / "x", ["x"], sheet="old").numbers("x") == [1]
     write(tmp_path / "x", {"seed": 1})
@@ -138,6 +138,6 @@ def test_text_that_cannot_be_decoded_stops_only_its_own_column(tmp_path):
     rdata.write_rds(path := tmp_path / "x", frame, compression=None)
     path.write_bytes(path.read_bytes().replace(b"QQ", b"\xe9t"))
     assert read_table(path, ["n"]).numbers("n") == [1]
-    with pytest.raises(InputError, match=r"Column 'x'.*--encoding"):
+    with pytest.raises(InputError, match=r"Column 'x'.*`encoding`"):
         read_table(path, ["x"])
     assert read_table(path, ["x"], encoding="cp1252").labels("x")[0] == "ét"

@@ -41,7 +41,7 @@ def test_pythons_names_for_encodings_are_understood(tmp_path, label, encoding):
 def test_an_unrecorded_code_page_is_noted_when_it_matters(tmp_path, version, as_value_label):
     path = stata(tmp_path / "x.dta", "Plzeň", "cp1250", version, as_value_label)
     (note,) = read_table(path, ["x"]).notes
-    assert "'Plzeò'" in note and "--encoding" in note
+    assert "'Plzeò'" in note and "`encoding`" in note
     assert read_table(path, ["n"]).notes == []
 
 
@@ -52,7 +52,7 @@ def test_utf8_needs_no_note(tmp_path, version):
 
 
 def test_a_wrong_code_page_is_not_called_damage(tmp_path):
-    with pytest.raises(InputError, match=r"The text in x\.dta.*--encoding"):
+    with pytest.raises(InputError, match=r"The text in x\.dta.*`encoding`"):
         read_table(stata(tmp_path / "x.dta", "Šťáhlavy", "cp1250"), ["x"])
 
 

@@ -53,7 +53,7 @@ def test_a_labelled_value_is_named_by_its_code_or_its_label(tmp_path, code):
 
 
 def test_a_code_that_matches_nothing_is_noted():
-    assert held([1, 9], na=[9, -99, ""]).notes == ["--na names '-99', which no column used holds."]
+    assert held([1, 9], na=[9, -99, ""]).notes == ["`na` names '-99', which no column used holds."]
 
 
 @pytest.mark.parametrize("error", ["#REF!", "#DIV/0!", "#NAME?", "#BEZUG!", "#¡VALOR!", "Err:502"])
@@ -90,5 +90,5 @@ def test_rows_that_are_taken_keep_their_numbers_and_share_the_notes(tmp_path):
     assert two.binary("arm", "C", "treated")[0].tolist() == [0, 1]
     assert two.numbers("x").tolist() == [1234, 2]  # the row left out still shows the decimal mark
     assert list(two.labels("site").categories) == ["East", "NA"]
-    assert "--na VALUE" in table.notes[0]
+    assert "na=VALUE" in table.notes[0]
     assert len(table.take(np.zeros(3, bool)).labels("site")) == 0

@@ -182,7 +182,7 @@ REFUSED = {
     "row 2 .*enclose other rows": 'site,arm,dose\n"A,1,2\nB,0,2\nC",1,3\n',
     "line 2 holds a zero byte": "site,arm,dose\nA\0,1,2\n",
     "mixes UTF-8 .'Zürich'": CLEAN.encode() + "Zürich,1,2\n".encode("cp1252"),
-    "not valid utf-8 or cp1252.*--encoding": b"site,arm,dose\n\x81,1,2\n",
+    "not valid utf-8 or cp1252.*`encoding`": b"site,arm,dose\n\x81,1,2\n",
     "not valid utf-16.*cut short": CLEAN.encode("utf-16")[:-1],
     "damaged or was cut short": gzip.compress(CLEAN.encode())[:-9],
 }

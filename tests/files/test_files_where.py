@@ -71,7 +71,7 @@ def test_other_rows_have_no_say_and_rows_keep_their_numbers(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"where": "site=7"}, "no value '7'; it holds '1', '2', '3', '4'. Check --where"),
+        ({"where": "site=7"}, "no value '7'; it holds '1', '2', '3', '4'. Check `where`"),
         ({"where": "s!=z"}, "no value 'z'"),
         ({"where": ["s=a", "s!=a"]}, "No row of the table meets all"),
         ({"where": "site"}, "COL=VALUE or COL!=VALUE, not 'site'"),
@@ -96,24 +96,24 @@ def test_blank_amounts_are_filled_but_named_codes_stay_missing(distinct, tmp_pat
     frame.loc[120:124, "y"] = -99
     frame.to_csv(path := tmp_path / "x.csv", index=False)
     for source in (path, frame):
-        assert "--blank-outcome 0" in " ".join(study(source, na=-99).warnings)
+        assert "blank_outcome=0" in " ".join(study(source, na=-99).warnings)
         found = study(source, na=-99, blank_outcome="0")
         assert_same(found, study(frame.fillna(0)[frame.y != -99]))
         assert (found.settings["layout"]["blanks"], found.settings["dropped"]) == (120, {"y": 5})
-        assert "--blank-outcome" not in " ".join(found.warnings)
+        assert "blank_outcome" not in " ".join(found.warnings)
 
 
 def test_ordinary_attrition_is_not_taken_for_zeros():
     frame = people()
     frame.loc[:47, "y"] = np.nan
-    assert "--blank-outcome" not in " ".join(study(frame).warnings)
+    assert "blank_outcome" not in " ".join(study(frame).warnings)
 
 
 @pytest.mark.parametrize(("yes", "no"), [("Y", "N"), (1, 0), (1, "N"), ("Y", 0), (True, False)])
 def test_a_flag_that_is_yes_or_blank(yes, no):
     frame = people()
     flags = frame.assign(y=[yes if y > 50 else None for y in frame.y])
-    with pytest.raises(sd.InputError, match=r"never varies.*--blank-outcome N"):
+    with pytest.raises(sd.InputError, match=r'never varies.*blank_outcome="N"'):
         study(flags)
     assert_same(study(flags, blank_outcome=no), study(frame.assign(y=frame.y > 50)))
 

@@ -29,7 +29,7 @@ def test_the_sheet_and_the_table_within_it_are_found(workbook):
 
 def test_two_sheets_that_fit_must_be_chosen_between(workbook):
     path = workbook(Old=[["dose"], [1]], New=[["dose"], [2]])
-    with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(InputError, match=r"'Old', 'New'.*sheet=NAME"):
         read_table(path, ["dose"])
     assert read_table(path, ["dose"], sheet="new").numbers("dose") == [2]
     with pytest.raises(InputError, match=r"no sheet 'Neww'.*Did you mean 'New'"):

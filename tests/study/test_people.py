@@ -78,9 +78,9 @@ def test_bad_counts_are_refused(value, cause):
 )
 def test_a_frequency_table_is_recognised(columns, name, covariates):
     table = tallied(people(), columns).rename(columns={"Freq": name})
-    assert f"--count {name}." in fitted(table, covariates=covariates).warnings[0]
+    assert f'count="{name}".' in fitted(table, covariates=covariates).warnings[0]
     trial = tallied(people(), ["s", "t", "y"]).rename(columns={"Freq": name})
-    assert f"--count {name}." in sd.analyze(PLAN, trial).warnings[0]
+    assert f'count="{name}".' in sd.analyze(PLAN, trial).warnings[0]
 
 
 def test_a_measurement_called_count_is_no_frequency():
@@ -134,7 +134,7 @@ def test_repeated_people_are_recognised(name):
     table = pd.concat([people(), people()[:40]], ignore_index=True).rename(columns={"id": name})
     (warning,) = fitted(table).warnings
     assert "300 different values in 340 rows (rows 0, 300" in warning
-    assert warning.endswith(f"--id {name}.")
+    assert warning.endswith(f'id="{name}".')
 
 
 def test_identifiers_that_start_again_in_each_stratum_are_no_repeats():
@@ -149,7 +149,7 @@ def test_a_fault_in_an_identifier_that_nobody_asked_for_does_no_harm():
 
 def test_an_arm_and_an_outcome_on_different_rows_are_recognised():
     table = in_two_rows(people())
-    with pytest.raises(sd.InputError, match="--id id"):
+    with pytest.raises(sd.InputError, match='id="id"'):
         fitted(table)
     some_whole = pd.concat([table, people(90).assign(id=lambda d: d["id"] + 500)])
     assert "mostly on different rows" in fitted(some_whole).warnings[1]
@@ -183,8 +183,8 @@ def test_naming_the_control_is_enough_for_two_arms():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"treated": "drug"}, "give --treated and --control"),
-        ({"control": "placebo"}, "by --treated VALUE"),
+        ({"treated": "drug"}, "give `treated` and `control`"),
+        ({"control": "placebo"}, "by treated=VALUE"),
         ({"treated": "drug", "control": "plasebo"}, "Did you mean 'placebo'"),
         ({"treated": "drug", "control": "DRUG"}, "Name two arms"),
         ({"id": "id", "count": "score"}, "Use one or the other"),

@@ -166,7 +166,7 @@ def test_nhefs_keeps_the_counts_of_its_source():
         ({"strata": []}, "at least one column"),
         ({"cuts": {"x1": 3}}, "not among the strata"),
         ({"strata": "x1", "cuts": {"x1": 1}}, "at least 2"),
-        ({"strata": "x1"}, "cut into bands with --cut"),
+        ({"strata": "x1"}, "cut into bands with `cuts`"),
     ],
 )
 def test_bad_units_are_refused(options, cause):

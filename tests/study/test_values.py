@@ -58,7 +58,7 @@ def test_codes_for_missing_are_named_and_the_advice_removes_them(column, values,
     table = with_values(column, values)
     (warning,) = (text for text in fitted(table).warnings if "code for missing" in text)
     assert f"Column {column!r} holds {named}" in warning
-    codes = warning.removesuffix(".").split("--na=")[1].split(",")
+    codes = warning.removesuffix("].").split("na=[")[1].split(", ")
     blank = table.assign(**{column: table[column].mask(table[column].isin(values))})
     assert fitted(table, na=codes).summary.equals(fitted(blank, na=codes).summary)
 

@@ -72,7 +72,7 @@ def test_each_resample_is_refitted_as_statsmodels_would(sizes, sharing):
 
 def test_slopes_that_differ_by_stratum_are_found_and_mended():
     table = people([2000] * 4, slopes=[1, -1, 1, -1])
-    with pytest.warns(sd.DesignWarning, match=r"'x' is unbalanced.*use --strata-in-model\."):
+    with pytest.warns(sd.DesignWarning, match=r"'x' is unbalanced.*use strata_in_model=True\."):
         pooled = fitted(table)
     assert pooled.balance()["after"].abs().max() < 0.01  # the imbalances cancel
     assert pooled.summary["effect"].abs().min() > 0.2
@@ -110,15 +110,15 @@ def test_both_remedies_are_named_when_both_are_needed():
     table = people([1500] * 2).assign(x=lambda d: np.digitize(d["x"], [-0.5, 0.5]))
     uptake = np.where((table["x"] == 1) == (table["s"] == 1), 0.75, 0.25)
     table["t"] = np.random.default_rng(1).random(len(table)) < uptake
-    assert "--strata-in-model with --categorical x." in fitted(table).warnings[0]
+    assert 'strata_in_model=True with categorical=["x"].' in fitted(table).warnings[0]
     (warning,) = fitted(table, strata_in_model=True).warnings
-    assert "use --categorical x." in warning and "--strata-in-model" not in warning
+    assert 'use categorical=["x"].' in warning and "strata_in_model" not in warning
     assert not fitted(table, strata_in_model=True, categorical="X").warnings
 
 
 def test_a_remedy_that_is_in_use_or_cannot_work_is_not_offered():
     table = people([36] * 60, slopes=[1.5, -1.5] * 30)
-    assert "Even --strata-in-model does not" in fitted(table).warnings[-1]
+    assert "Even strata_in_model=True does not" in fitted(table).warnings[-1]
     warning = fitted(table, strata_in_model=True).warnings[-1]
     assert "in the model already" in warning and "fewer strata" in warning
     assert "scores in 'e' again" in fitted(table.assign(e=0.5), propensity="e").warnings[-1]

@@ -89,7 +89,7 @@ def test_an_export_with_renamed_fields_is_read_as_the_warning_says():
     columns = {"age.years": lambda x: x["age"], "2nd line": lambda x: x["severity"] > 5}
     plan = plan_with(columns, cuts={"age.years": [60]})
     plain, table = sd.randomize(plan, 1), sd.randomize(plan, 1, arm_field="treated", **CODES)
-    strata = re.search(r"--strata (\S+)\.", " ".join(table.attrs["warnings"]))[1].split(",")
+    strata = json.loads(re.search(r"strata=(\[.+?\])\.", " ".join(table.attrs["warnings"]))[1])
     found = sd.analyze(plan, table.assign(event=outcomes(plain)), strata=strata, treated=2)
     assert found.estimates["trial"].to_dict() == by_hand(plain, outcomes(plain))
 
@@ -103,7 +103,7 @@ def test_names_become_those_of_fields():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"arm_field": "group"}, "Add --form redcap"),
+        ({"arm_field": "group"}, 'Add form="redcap"'),
         ({"arm_field": "Study Arm", **CODES}, "'Study Arm' is not the name of a REDCap field"),
         ({"arm_field": "", **CODES}, "not the name of a REDCap field"),
         ({"arm_field": "region", **CODES}, "would be named 'region'"),

@@ -125,11 +125,11 @@ def test_blank_amounts_are_doubted_once_they_are_too_many_to_be_losses(blank, wa
     trial = people()
     trial["y"] = np.exp(trial["y"] / 10).mask(trial.index < 800 * blank)
     analysis = sd.analyze(None, trial, **COLUMNS)
-    assert ("--blank-outcome" in " ".join(analysis.warnings)) == warned
-    assert "--blank-outcome" in str(analysis)
+    assert ("blank_outcome" in " ".join(analysis.warnings)) == warned
+    assert "blank_outcome" in str(analysis)
 
 
 def test_identifiers_that_start_again_at_each_of_many_sites_are_different_people():
     trial = people().assign(s=np.random.default_rng(0).integers(3, size=800))
-    assert "--id" not in doubts(trial.assign(id=trial.index % 20))
-    assert "--id" in doubts(pd.concat([trial.assign(id=trial.index)] * 3))
+    assert " id=" not in doubts(trial.assign(id=trial.index % 20))
+    assert " id=" in doubts(pd.concat([trial.assign(id=trial.index)] * 3))

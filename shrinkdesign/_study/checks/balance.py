@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 from ..._errors import InputError, listing
 from ..._maths.arrays import Array
 from ..._maths.weighting import differences
+from ..._spelling import option, setting
 from .. import weights
 from ..covariates import as_categories, levels_of_numbers
 from ..units import Units
@@ -103,25 +104,25 @@ def _remedy(units: Units, coded: list[str]) -> str:
     if reading.propensity is not None:
         return (
             f"Fit the scores in {reading.propensity!r} again within each stratum, or use "
-            "--strata-in-model in place of --propensity."
+            f"{setting(strata_in_model=True)} in place of {option('propensity')}."
         )
-    labels = f"--categorical {','.join(coded)}"
+    labels = setting(categorical=coded)
     if coded and _balances(units, coded, reading.strata_in_model):
         return f"The model fits a straight line to those numbers. To correct this, use {labels}."
     if not reading.strata_in_model:
         cause = "One propensity model does not suit all the strata."
         if _balances(units, [], True):
-            return f"{cause} To correct this, use --strata-in-model."
+            return f"{cause} To correct this, use {setting(strata_in_model=True)}."
         if coded and _balances(units, coded, True):
-            return f"{cause} To correct this, use --strata-in-model with {labels}."
+            return f"{cause} To correct this, use {setting(strata_in_model=True)} with {labels}."
     tried = "The strata are in the model already."
     if not reading.strata_in_model:
-        tried = "Even --strata-in-model does not remove all of this."
+        tried = f"Even {setting(strata_in_model=True)} does not remove all of this."
     small = "use fewer strata or covariates, so that each stratum can have its own slopes; "
     return (
-        f"{tried} Check that the arms overlap; {small if reading.shared_slopes else ''}"
-        "add columns for curves or interactions to the covariates; or give scores from a more "
-        "flexible model with --propensity."
+        f"{tried} Check that the arms overlap; {small if reading.shared_slopes else ''}add "
+        "columns for curves or interactions to the covariates; or give scores from a more "
+        f"flexible model with {option('propensity')}."
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from ..._errors import counted
 from ..._files.labels import fold
 from ..._maths.arrays import Array
+from ..._spelling import COLUMN, setting
 from ..covariates import Covariate, has_few_values, sort_key
 from ..people import People
 
@@ -86,9 +87,9 @@ def _frequency_table(
         found = named and filled > 0.6 and (times.max() <= 8 or times.max() == times.min())
     if not found:
         return []
-    column = named[0] if named else spare[0] if len(spare) == 1 else "COLUMN"
+    column = named[0] if named else spare[0] if len(spare) == 1 else COLUMN
     return [
         f"The table looks like a frequency table: its {counted(len(cell), 'row')} list "
         f"{len(times):,} combinations of values, and each row was taken as one person. If a "
-        f"column says how many people a row stands for, add --count {column}."
+        f"column says how many people a row stands for, add {setting(count=column)}."
     ]

@@ -12,6 +12,7 @@ from ..._files.table import likely_missing_codes
 from ..._maths import outliers
 from ..._maths.arrays import Array
 from ..._maths.outliers import Tally
+from ..._spelling import Placeholder, option, setting
 from ..covariates import Covariate
 from ..people import People
 
@@ -89,7 +90,8 @@ def odd_values(people: People, name: str, values: Covariate, keep: Array) -> lis
         shown = ", ".join(map(_date, odd.far[:5])) if dated else some(odd.far)
         found.append(
             f"Column {name!r} holds {shown} ({rows}), while {span}. A value so far out can sway "
-            "the result. Correct it if it is a mistake, or name it with --na if it means missing."
+            f"the result. Correct it if it is a mistake, or name it with {option('na')} if it "
+            "means missing."
         )
     return found
 
@@ -115,7 +117,8 @@ def _odd_labels(people: People, name: str, values: pd.Categorical, keep: Array) 
 
 
 def _na_advice(codes: Array) -> str:
-    return f"If it means missing, add --na={','.join(map(clean_label, codes))}."
+    numbers = [Placeholder(clean_label(code)) for code in codes]
+    return f"If it means missing, add {setting(na=numbers)}."
 
 
 def spelt(value: float) -> str:

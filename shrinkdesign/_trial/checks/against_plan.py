@@ -8,6 +8,7 @@ from ..._files.labels import fold
 from ..._maths.arrays import Array
 from ..._records.plan import PlanRecord
 from ..._records.strata import by_arm
+from ..._spelling import COLUMN, option, setting
 from ..._study.people import People
 
 LARGEST, SMALLEST = 1.5, 0.5  # multiples of the planned size
@@ -25,7 +26,9 @@ def size(people: People, cell: Array, plan: PlanRecord) -> list[str]:
         return [f"{found} {plan.n:,} planned. Check that this is the right plan.{advice}"]
     if len(cell) < SMALLEST * finishing:
         few_rows = plain and len(people) < SMALLEST * finishing
-        advice = " If a row stands for several people, add --count COLUMN." if few_rows else ""
+        advice = ""
+        if few_rows:
+            advice = f" If a row stands for several people, add {setting(count=COLUMN)}."
         return [
             f"{found} {finishing:,} planned, so it is less precise than the plan forecast. Check "
             f"that the table is complete.{advice}"
@@ -49,7 +52,10 @@ def split(cell: Array, plan: PlanRecord) -> list[str]:
         expected = sizes[worst] * share[worst]
     advice = "Check the randomisation, and whether one arm lost more participants."
     if not _mismatched(counts[:, ::-1], share):
-        advice = "The split would fit if the arms were swapped: check their coding, and --treated."
+        advice = (
+            "The split would fit if the arms were swapped: check their coding, and "
+            f"{option('treated')}."
+        )
     return [
         f"There is a sample-ratio mismatch. {where} has {treated:,} treated and "
         f"{counted(control, 'control')}, where the plan's split gives {expected:,.0f} and "

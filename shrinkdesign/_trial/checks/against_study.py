@@ -7,6 +7,7 @@ from ..._maths import outliers
 from ..._maths.arrays import Array
 from ..._records.strata import by_arm
 from ..._records.study import TrialReading
+from ..._spelling import option, setting
 from ..._study.checks.values import oddities, rounded_outward, some, spelt
 from ..._study.people import People
 from ..arms import Arms
@@ -41,7 +42,7 @@ def outcomes(
     return [
         f"Column {name!r} holds {some(np.unique(y[outside]))} ({people.rows(outside, name)}), far "
         f"outside the study's range, which lies well within {spelt(low)} to {spelt(high)}. Check "
-        "the units, correct any mistake, or name a code for missing with --na."
+        f"the units, correct any mistake, or name a code for missing with {option('na')}."
     ]
 
 
@@ -85,8 +86,9 @@ def blanks(trial: TrialReading, basis: Basis) -> list[str]:
     if not layout or layout.blank_outcome is None or given or not lost:
         return []
     return [
-        f"The study read a blank outcome as {layout.blank_outcome}, but {lost:,} in the trial were "
-        f"dropped as missing. If that holds here, add --blank-outcome {layout.blank_outcome}."
+        f"The study read a blank outcome as {layout.blank_outcome}, but {lost:,} in the trial "
+        "were dropped as missing. If that holds here, add "
+        f"{setting(blank_outcome=layout.blank_outcome)}."
     ]
 
 

@@ -10,14 +10,11 @@ from scipy.special import chdtrc
 from ..._errors import InputError
 from ..._files import Table
 from ..._maths.arrays import Array
+from ..._spelling import option
 from ..._study.people import People
 from ..._study.roles import Roles
 
 LEVEL, GAP = 0.005, 0.02  # of the test of attrition, and the difference in shares that matters
-FOR_TOTALS = (
-    "If the rows hold totals, such as users and conversions, give each arm a row with the outcome "
-    "1 and a row with 0, and name the column that counts their people with --count."
-)
 MOST_CELLS = 2_000_000  # of a larger table, only the columns with these words are read again
 CLUSTERS = re.compile(
     "cluster|village|communit|district|school|class|clinic|hospital|practice|ward|site|cent(re|er)"
@@ -104,8 +101,8 @@ def refuse_totals(people: People, stratum: Array, arm: Array) -> None:
         rows, suspect = len(cell), people.one_row_each and bool(table.ignored)
     if suspect and 1 < rows == len(np.unique(cell)):
         raise InputError(
-            f"Each arm of each stratum has only one row in {table.name}. {FOR_TOTALS} Otherwise "
-            "give a row for each participant, and use fewer --strata."
+            f"Each arm of each stratum has only one row in {table.name}. {_for_totals()} "
+            f"Otherwise give a row for each participant, and use fewer {option('strata')}."
         )
 
 
@@ -118,5 +115,13 @@ def question_totals(people: People, arm: Array, y: Array) -> None:
     if within.all() and 2 * len(treated & control) <= min(len(treated), len(control)):
         people.table.notes.append(
             f"{people.roles.outcome!r} was read as the outcome of every person in its row, but it "
-            f"never exceeds {column!r}, and so may count events. {FOR_TOTALS}"
+            f"never exceeds {column!r}, and so may count events. {_for_totals()}"
         )
+
+
+def _for_totals() -> str:
+    return (
+        "If the rows hold totals, such as users and conversions, give each arm a row with the "
+        "outcome 1 and a row with 0, and name the column that counts their people with "
+        f"{option('count')}."
+    )
