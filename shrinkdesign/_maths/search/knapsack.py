@@ -10,9 +10,11 @@ import numpy as np
 from ..arrays import Array
 from .feasible import FeasibleSet
 from .objective import Objective
+from .ties import ROUNDING, levelled
 
 KEPT = 400  # partial trades carried from one stratum to the next
 TRIED = 8
+GRAIN = 2.0**-44  # whole multiples of this add up exactly, in any order
 
 
 def trades(objective: Objective, feasible: FeasibleSet, allocation: Array, steps: Array) -> Array:
@@ -32,7 +34,8 @@ def trades(objective: Objective, feasible: FeasibleSet, allocation: Array, steps
         partial, cost, risk = partial[kept // len(own)], cost[kept], risk[kept]
         partial[:, k] = steps[own[kept % len(own)]]
     (useful,) = np.nonzero((cost <= feasible.unspent(allocation)) & (risk < 0))
-    return partial[useful[np.argsort(risk[useful])][:TRIED]]
+    best_first = useful[np.argsort(risk[useful], kind="stable")]
+    return partial[best_first[:TRIED]]
 
 
 def _relative_change_in_risk(
@@ -41,7 +44,8 @@ def _relative_change_in_risk(
     """The effect of each step alone. The first step changes nothing."""
     v = objective.trial_variance(allocation[strata] + steps, strata)
     risk = objective.near(allocation).after_pairs(np.append(0, strata), np.append(v[0], v), 1)[0]
-    return risk / risk[0] - 1
+    change = levelled(risk / risk[0] - 1, ROUNDING)
+    return GRAIN * np.round(change / GRAIN)
 
 
 def _pareto_front(cost: Array, risk: Array, budget: float) -> Array:
@@ -50,4 +54,5 @@ def _pareto_front(cost: Array, risk: Array, budget: float) -> Array:
     best_cheaper = np.append(np.inf, np.minimum.accumulate(risk[order])[:-1])
     front = order[risk[order] < best_cheaper]
     # Risk is about inversely proportional to the budget, which puts the two on one scale.
-    return front[np.argsort(risk[front] + cost[front] / budget)[:KEPT]]
+    promise = risk[front] + cost[front] / budget
+    return front[np.argsort(promise, kind="stable")[:KEPT]]

@@ -14,6 +14,7 @@ from ..guardrails import GuardrailCheck
 from .feasible import FeasibleSet
 from .knapsack import trades
 from .objective import Objective
+from .ties import first_lowest, lowest_first
 
 LEAST_GAIN = 1e-11  # a move must lower the risk by this fraction ...
 LEAST_APPROACH = 1e-6  # ... or, while a guardrail is broken, the violation by this one
@@ -32,15 +33,15 @@ class Scored(NamedTuple):
         violation = float(guardrails.violation(allocation))
         return cls(allocation, violation, objective.near(allocation).risk())
 
-    def rank(self) -> tuple[float, float]:
-        """Lower is better. Keeping the guardrails comes before risk."""
-        return self.violation, self.risk
-
     def improves_on(self, old: "Scored") -> bool:
         """Whether it is nearer to keeping the guardrails, or keeps them at lower risk."""
         if old.violation > 0:
             return self.violation < old.violation * (1 - LEAST_APPROACH)
         return self.violation == 0 and self.risk < old.risk * (1 - LEAST_GAIN)
+
+    def or_better(self, other: "Scored") -> "Scored":
+        """The other allocation if it improves on this one, which therefore wins a tie."""
+        return other if other.improves_on(self) else self
 
 
 class Changes(NamedTuple):
@@ -173,9 +174,8 @@ def _best_separate_moves(changes: Changes, predicted: Array, allocation: Array) 
     """The moves with the lowest predictions, best first, no two of which share a stratum."""
     strata, steps, _, split = changes
     predicted, moves = predicted.copy(), []
-    best = predicted.min(axis=1)
-    for removal in np.argsort(best, kind="stable")[: np.isfinite(best).sum()]:
-        addition = int(predicted[removal].argmin())
+    for removal in lowest_first(predicted.min(axis=1)):
+        addition = first_lowest(predicted[removal])
         if np.isfinite(predicted[removal, addition]):
             pair, move = [removal, split + addition], np.zeros_like(allocation)
             np.add.at(move, strata[pair], steps[pair])

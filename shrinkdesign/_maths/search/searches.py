@@ -1,5 +1,6 @@
 """The two searches of chapter 6: the default one, and the paper's."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,11 @@ from .feasible import FeasibleSet
 from .fractional import solve_fractional
 from .moves import LEAST_GAIN, Scored, descend
 from .objective import Objective
+from .ties import first_lowest, levelled
+
+ALIKE = (
+    1e-3  # fractional arms that differ by less than this, in participants, are rounded as equals
+)
 
 
 class Step(NamedTuple):
@@ -41,15 +47,16 @@ def fast_search(
     found: dict[bytes, Scored] = {}
     with one_blas_thread():
         for start in starts:
-            rounded = feasible.rounded(solve_fractional(objective, feasible, guardrails, start))
+            fractional = solve_fractional(objective, feasible, guardrails, start)
+            rounded = feasible.rounded(levelled(fractional, ALIKE))
             if rounded.tobytes() not in found:
                 found[rounded.tobytes()] = descend(objective, feasible, guardrails, rounded)
-        best = min(found.values(), key=Scored.rank)
+        best = reduce(Scored.or_better, found.values())
         # Tight guardrails can allow so few allocations that rounding misses them all, though a
         # start is among them.
         for start in [*starts[:2], guardrails.baseline]:
             if best.violation > 0 or Scored.of(start, objective, guardrails).improves_on(best):
-                best = min(best, descend(objective, feasible, guardrails, start), key=Scored.rank)
+                best = best.or_better(descend(objective, feasible, guardrails, start))
     return best.allocation
 
 
@@ -67,7 +74,7 @@ def one_unit_search(
     while True:
         neighbours = (allocation - unit[source[batch]] + unit[target[batch]] for batch in batches)
         risk = np.concatenate([_risks(objective, feasible, guardrails, x) for x in neighbours])
-        best = risk.argmin()
+        best = first_lowest(risk)
         if not risk[best] < trace[-1].risk * (1 - LEAST_GAIN):
             return allocation, trace
         allocation = allocation - unit[source[best]] + unit[target[best]]
