@@ -81,4 +81,5 @@ def test_a_studys_warning_says_when_its_option_would_reach_only_the_trial():
     study = people(0).assign(id=range(600))
     pd.concat([study, study.assign(y=study["y"] + 1)]).to_csv("study.csv", index=False)
     people(1).to_csv("trial.csv", index=False)
-    assert "change the study itself" in said(run(f"analyze trial.csv {COLUMNS} --study study.csv"))
+    warned = said(run(f"analyze trial.csv {COLUMNS} --study study.csv"))
+    assert "--id id (here that option is the trial's, so change the study's file)" in warned

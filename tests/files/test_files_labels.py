@@ -131,7 +131,7 @@ def test_codings_that_are_understood(one, zero):
 @pytest.mark.parametrize("role", ["treated", "event"])
 def test_any_other_coding_is_asked_for(one, zero, role):
     table = held([zero, one])
-    with pytest.raises(InputError, match=f"--{role} VALUE") as error:
+    with pytest.raises(InputError, match=f"{role}=VALUE") as error:
         table.binary("x", None, role)
     assert repr(one) in str(error.value) and repr(zero) in str(error.value)
     values, *taken = table.binary("x", one.lower(), role)

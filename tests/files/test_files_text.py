@@ -210,7 +210,7 @@ def test_bad_sources_and_options_are_refused(tmp_path, read):
         with pytest.raises(InputError, match=message):
             read_table(source, COLUMNS)
     for option in [{"encoding": "klingon"}, {"decimal": ";"}, {"sheet": "Data"}]:
-        with pytest.raises(InputError, match=f"--{next(iter(option))}"):
+        with pytest.raises(InputError, match=f"^(Unknown |`)?{next(iter(option))}"):
             read(CLEAN, **option)
 
 

@@ -74,7 +74,7 @@ def test_other_rows_have_no_say_and_rows_keep_their_numbers(tmp_path):
         ({"where": "site=7"}, "no value '7'; it holds '1', '2', '3', '4'. Check `where`"),
         ({"where": "s!=z"}, "no value 'z'"),
         ({"where": ["s=a", "s!=a"]}, "No row of the table meets all"),
-        ({"where": "site"}, "COL=VALUE or COL!=VALUE, not 'site'"),
+        ({"where": "site"}, 'COL=VALUE" or "COL!=VALUE", not \'site\''),
         ({"where": 3}, "COL=VALUE"),
         ({"where": "=3"}, "needs a column's name"),
         ({"where": {"site": []}}, "and a value"),
