@@ -136,23 +136,25 @@ print(f"Estimated from this trial's gaps:  {learned:.2f}")
 # point be a second, biased estimate, as we do. Let us shrink toward zero, with $v = 1$, and try
 # truths that are near zero and far from it.
 
+
 # %%
+def james_stein(r):
+    K = r.shape[1]
+    return (1 - (K - 2) / (r**2).sum(axis=1, keepdims=True)) * r
+
+
+def james_stein_risk(truth, noise):
+    return ((james_stein(truth + noise) - truth) ** 2).sum() / (noise**2).sum()
+
+
 noise = rng.normal(size=(20_000, strata))
-
-
-def james_stein_risk(truth):
-    r = truth + noise
-    estimate = (1 - (strata - 2) / (r**2).sum(axis=1, keepdims=True)) * r
-    return ((estimate - truth) ** 2).sum() / (noise**2).sum()
-
-
 truths = {
     "All are 0": np.zeros(strata),
     "All are 1": np.ones(strata),
     "Spread from -4 to 4": np.linspace(-4, 4, strata),
     "One is 10, the rest are 0": 10 * np.eye(strata)[0],
 }
-ratios = {name: james_stein_risk(truth) for name, truth in truths.items()}
+ratios = {name: james_stein_risk(tau, noise) for name, tau in truths.items()}
 pd.Series(ratios).round(2).to_frame("Risk over that of the unshrunk estimates")
 
 # %% [markdown]
@@ -160,10 +162,48 @@ pd.Series(ratios).round(2).to_frame("Risk over that of the unshrunk estimates")
 # with one or two no estimator can achieve it
 # ([Stein, 1956](../book/bibliography.md#stein-1956)). The result is called **Stein's paradox**,
 # because the estimates are independent and may concern unrelated things, and yet each is
-# changed by the others. The explanation is that we score only the *total* error. Noise makes
-# the estimates lie further from any fixed point, on the whole, than the truths do. Many
-# estimates together show how much further, and shrinking corrects it.
-#
+# changed by the others. The explanation is that we score only the *total* error. In Figure 2 each
+# trial is one point, whose distance from the truth is its root mean squared error.
+
+
+# %% tags=["hide-input"]
+def draw_cloud(K):
+    truth = np.ones(K)
+    noise = np.random.default_rng([seed, K]).normal(size=(20_000, K))
+    r = truth + noise[:200]
+    shrunk = james_stein(r)
+    fig, ax = plt.subplots(figsize=(6.8, 3.9))
+    ax.axhline(0, color="0.85", lw=1, zorder=0)
+    angle = np.linspace(0, np.pi, 100)
+    ax.plot(1 + np.cos(angle), np.sin(angle), "--", lw=1, color=COLOURS["muted"])
+    style = {"color": COLOURS["trial"], "alpha": 0.5, "label": "Trial"}
+    ax.plot(r.mean(axis=1), r.std(axis=1), "o", ms=5, **style)
+    style = {"color": COLOURS["shrunk"], "label": "James-Stein"}
+    ax.plot(shrunk.mean(axis=1), shrunk.std(axis=1), "D", ms=2.5, **style)
+    for x, mark, name in [(0, "observational", "Zero"), (1, "truth", "Truth")]:
+        ax.plot(x, 0, "s", ms=8, color=COLOURS[mark])
+        ax.annotate(name, (x, 0), (0, -17), textcoords="offset points", ha="center")
+    ax.set(xlim=(-1, 3), ylim=(-0.3, 1.8), yticks=[0, 0.5, 1, 1.5], aspect="equal")
+    ax.set(xlabel="Mean of the estimates", ylabel="Their standard deviation")
+    fig.legend(loc="outside upper center", ncols=2, markerscale=1.6)
+    ratio = james_stein_risk(truth, noise)
+    return fig, f"{K} strata: the risk is {ratio:.2f} times the unshrunk trial's."
+
+
+counts = sorted({2, 3, 5, 8, 12, 25, 50, 100, strata})
+book.slider(
+    draw_cloud,
+    counts,
+    start=counts.index(strata),
+    label="Number of strata",
+    name="stein-paradox",
+    caption="Every true effect is 1, and the arc is one standard error from the truth. With many "
+    "strata, noise carries almost every trial to its top. The way back to zero then leads inside.",
+    alt="A cloud of trials around an arc that is centred on the truth. As the strata grow in "
+    "number, the cloud gathers at the top, and the shrunk cloud lies inside the arc.",
+)
+
+# %% [markdown]
 # ### The empirical Bayes reading
 #
 # Suppose that each true effect were drawn from a prior centred on the study,
@@ -217,7 +257,8 @@ table.tail().round(3)  # the noisiest strata
 
 # %% [markdown]
 # `kappa2` shrinks these noisy strata most, but the book's later estimators do the opposite.
-# [Chapter 9a](09-other-shrinkers.ipynb) explains why.
+# [Chapter 9a](09-other-shrinkers.ipynb) explains why. The package's formula is in
+# `shrinkdesign/_maths/estimators.py`.
 #
 # ### The paper's matrix form
 #
@@ -386,7 +427,8 @@ both.describe(percentiles=[0.05, 0.95]).loc[["mean", "5%", "95%"]].T.round(2)
 # three times the variance. We put all the study's error in that stratum.
 
 # %%
-unbalanced = variance * np.r_[np.ones(strata - 1), 3]
+unbalanced = variance.copy()
+unbalanced[-1] *= 3
 designs = {"Our trial": variance, "Unbalanced trial": unbalanced}
 sizes = np.linspace(0, 4, 81)
 last_only = np.outer(sizes, np.arange(strata) == strata - 1)
