@@ -29,6 +29,8 @@ min_per_arm: int = 10  # fewest participants in any arm [at least 1; at most 20]
 seed: int = 0  # seed of the first simulated study [at least 0]
 
 # %%
+from itertools import permutations
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -164,9 +166,12 @@ print(f"Risk of the trial alone: {variance(counts).sum() / equal_alone:.0%}")
 # With $2K$ arms there are $2K(2K - 1)$ moves.
 
 # %%
-one_person = np.eye(V.size, dtype=int).reshape(-1, *V.shape)
-different_arms = ~np.eye(V.size, dtype=bool)
-moves = (one_person[:, None] - one_person)[different_arms]
+moves = []
+for gaining, losing in permutations(range(V.size), 2):
+    move = np.zeros(V.shape, dtype=int)
+    move.flat[gaining] = 1
+    move.flat[losing] = -1
+    moves.append(move)
 print(f"Possible moves: {len(moves)}")
 
 # %% [markdown]
@@ -237,7 +242,7 @@ book.slider(
 )
 
 # %% [markdown]
-# The package runs this search if we ask for `search="paper"`. Its default search is faster: it
+# The package runs this search with `search="paper"`. Its default is faster: it
 # solves the problem with fractions of people, rounds, and finishes with the same moves.
 
 # %%
@@ -250,7 +255,8 @@ print(f"The package's default: {objective(naive.allocation):.2%}")
 # %% [markdown]
 # Either search is local. The risk is not a convex function of the design, so a design that no
 # single move improves may still not be the best. The package therefore tries five starts: equal
-# allocation, Neyman allocation and three random designs.
+# allocation, Neyman allocation and three random designs. The code is in
+# `shrinkdesign/_maths/search/searches.py`, with Neyman allocation in `feasible.py`.
 #
 # ### Why it differs from Neyman allocation
 #
@@ -374,11 +380,12 @@ def true_risks(seed):
         known, n, "oracle", "kappa2+", guardrails=minimum, error=error, starts=2
     )
     true_V = known.summary[["var_treated", "var_control"]].to_numpy()
-    v = np.array([true_V / plan.allocation for plan in made.values()]).sum(axis=2)
-    risks = sd.risk(v, error.to_numpy(), "kappa2+") / v[0].sum()
-    return dict(zip(made, risks, strict=True))
+    v = {name: variance(plan.allocation, true_V) for name, plan in made.items()}
+    risks = {name: sd.risk(v[name], error.to_numpy(), "kappa2+") for name in made}
+    return pd.Series(risks) / v["equal"].sum()
 
 
+# %%
 with book.quiet():
     simulated = pd.DataFrame([true_risks(seed + i) for i in range(8)])
 for name, average in simulated.mean().items():
@@ -415,13 +422,14 @@ book.show(
 # over to the trial. The trial may recruit a different population, and a variance that is
 # estimated from a few deaths may be much too low. A small arm then adds greatly to the risk.
 #
-# In NHEFS, suppose that every death rate below 8% is really 8%. The table gives the risk of the
-# trial alone under Neyman allocation, for several minimum sizes.
+# In NHEFS, suppose that every death rate below 8% is really 8%. Here is the risk of the trial alone
+# under Neyman allocation.
 
 # %%
 cases = {"Rates as estimated": V, "Rates of 8% or more": np.maximum(V, 0.08 * 0.92)}
 by_minimum = pd.DataFrame(columns=list(cases), dtype=float)
-for least in [1, *(n // 100 * np.arange(1, 6))]:
+step = n // 100
+for least in sorted({1, 10, step, 2 * step, 3 * step, 4 * step, 5 * step}):
     plan = sd.design(
         study, n, "neyman", guardrails=sd.Guardrails(min_per_arm=least)
     )
@@ -432,11 +440,17 @@ for least in [1, *(n // 100 * np.arange(1, 6))]:
     ]
 by_minimum.rename_axis("Minimum size").map("{:.0%}".format)
 
+# %% tags=["remove-input"]
+right, wrong = (by_minimum[case].round(2) for case in cases)
+best = wrong.idxmin()
+book.say(
+    f"With the higher rates, the risk is {wrong[1]:.0%} with no minimum, and {wrong[10]:.0%} with "
+    f"the package's default of 10. A minimum of {best} gives **{wrong[best]:.0%}**, and costs "
+    f"{100 * (right[best] - right[1]):.0f} points if the study is right. Raise the minimum when "
+    "events are rare."
+)
+
 # %% [markdown]
-# With the higher rates, Neyman allocation with no minimum loses its advantage over equal
-# allocation. A moderate minimum restores part of it, and costs little if the study is right. The
-# package's default is 10. Raise it when events are rare.
-#
 # ## Key ideas
 #
 # - A design affects the risk only through the trial's variances $v_k$.
