@@ -69,6 +69,7 @@ def simulate(v, xi, draws):
     return loss.mean(), loss.std() / np.sqrt(draws)
 
 
+# %%
 moved = np.round(per_arm * np.linspace(-0.2, 0.6, 17))
 sizes = per_arm + np.outer(moved, np.r_[-1, np.zeros(strata - 2), 1])
 candidates = 2 * rate * (1 - rate) / sizes
@@ -362,7 +363,8 @@ pd.DataFrame(shares.values(), arms).map("{:.3%}".format)
 
 # %% [markdown]
 # The risk is the same at all four sizes, as it must be. `sd.risk` uses the same idea with fewer
-# points, and scores a whole array of designs in one call. We use it from here on.
+# points, and scores a whole array of designs in one call (`shrinkdesign/_maths/quadrature.py`).
+# We use it from here on.
 #
 # ## Check it against simulation
 #

@@ -29,6 +29,8 @@ detach: float = 1.03  # limit on the trial's own risk [at least 1; at most 2]
 gamma: float = 1.5  # hidden confounding to allow for [at least 1; at most 5]
 
 # %%
+from itertools import product
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -259,7 +261,8 @@ print(f"Trials whose own variances fail the condition: {fails.mean():.0%}")
 
 # %%
 bounds = study.bounds(gamma)
-lower, upper = bounds.values[:, ::2], bounds.values[:, 1::2]  # treated, control
+lower = bounds[["treated_lower", "control_lower"]].to_numpy()
+upper = bounds[["treated_upper", "control_upper"]].to_numpy()
 middle = np.clip(0.5, lower, upper)  # the variance is largest at a rate of 1/2
 low = np.minimum.reduce([lower * (1 - lower), upper * (1 - upper), V])
 high = np.maximum(middle * (1 - middle), V)
@@ -294,8 +297,8 @@ book.show(
 # [Dinkelbach (1967)](../book/bibliography.md#dinkelbach-1967), which needs only a few.
 
 # %%
-is_high = np.indices([2] * V.size).reshape(V.size, -1).T.reshape(-1, *V.shape)
-corners = np.where(is_high, high, low)
+ranges = zip(low.flat, high.flat, strict=True)  # one pair of ends for each arm
+corners = np.array([np.reshape(ends, V.shape) for ends in product(*ranges)])
 
 robust = design(detach=detach, robust=True)
 for name, plan in [("point", detached), ("robust", robust)]:
@@ -328,7 +331,6 @@ except sd.InfeasibleError as refusal:
     book.say(f"> **Refused:** {book.literal(refusal)}")
 
 # %% [markdown]
-# Messages name an argument by its flag on the command line, so `--robust` is `robust=True`.
 # The ranges in Figure 4 are far too wide. This guardrail needs a study that estimates its
 # variances precisely, and the more so with few strata (Exercise 1).
 #

@@ -106,6 +106,7 @@ truth = sd.example_effects(seed).loc[study.summary.index, "effect"]
 error = (truth - study.summary["effect"]).to_numpy()
 
 
+# %%
 def variances(plan):
     """The variance of the trial's estimate in each stratum."""
     outcome = plan.assumed[["var_treated", "var_control"]].to_numpy()
@@ -134,7 +135,8 @@ family = {
 rng = np.random.default_rng(seed)
 gaps = rng.normal(error, np.sqrt(v), (draws, K))
 for name, (a, b) in family.items():
-    weight = np.maximum(1 - a / (gaps**2 @ b)[:, None], 0)
+    Q = (b * gaps**2).sum(axis=1, keepdims=True)
+    weight = np.maximum(1 - a / Q, 0)
     loss = ((weight * gaps - error) ** 2).sum(axis=1) / v.sum()
     exact = sd.risk(v, error, name + "+") / v.sum()
     assert abs(loss.mean() - exact) < 5 * loss.std() / np.sqrt(draws)
@@ -284,17 +286,15 @@ plans = {"Neyman": sd.design(study, n, method="neyman")}
 for name in family:
     with book.quiet():
         plans[f"For {name}"] = sd.design(study, n, method="naive", estimator=name)
-    neyman, own = (
-        sd.risk(variances(plans[each]), error, name + "+") / v.sum()
-        for each in ["Neyman", f"For {name}"]
-    )
+    own = sd.risk(variances(plans[f"For {name}"]), error, name + "+") / v.sum()
+    neyman = sd.risk(variances(plans["Neyman"]), error, name + "+") / v.sum()
     print(f"{name}+: {own:.1%}, against {neyman:.1%} with Neyman allocation")
 
 # %% tags=["hide-input"]
 totals = pd.DataFrame(
     {name: plan.allocation.sum(axis=1) for name, plan in plans.items()}
 )
-rank, order = np.arange(1, K + 1), np.argsort(v)
+rank, order = np.arange(1, K + 1), np.argsort(v, kind="stable")
 fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(6.8, 4.6))
 for ax, name in zip(axes.flat, family, strict=True):
     ax.bar(
