@@ -12,9 +12,10 @@
 # > - let a trial correct the bias that a study's strata share;
 # > - find where an estimator loses, and where its intervals miss.
 # >
-# > **Before you start:** [the shrinkage estimator](03-estimator.ipynb) and Bayes' rule.
+# > **Before you start:** [the estimator](03-estimator.ipynb), [other shrinkers](09-other-shrinkers.ipynb),
+# > Bayes' rule and the multivariate normal distribution.
 # >
-# > **Time:** about 35 minutes.
+# > **Time:** about 40 minutes.
 #
 # To see it with a larger trial and another study:
 #
@@ -37,6 +38,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import PercentFormatter
 from scipy.special import softmax
+from scipy.stats import norm
 
 import shrinkdesign as sd
 from shrinkdesign import book
@@ -56,17 +58,14 @@ v = (rates * (1 - rates)).sum(axis=1) / (n / (2 * K))
 rng = np.random.default_rng(seed)
 trials = rng.normal(tau, np.sqrt(v), (draws, K))
 u = np.sqrt(v.mean())
-gain = (trials - tau) ** 2 - (
-    sd.shrink(trials, np.zeros(K), v, "pooled") - tau
-) ** 2
-r = trials[gain.sum(axis=1).argsort()[draws // 2]]  # the trial with the median gain
+without_study = sd.shrink(trials, None, v, "pooled")
+gain = ((trials - tau) ** 2 - (without_study - tau) ** 2).sum(axis=1)
+r = trials[np.argsort(gain, kind="stable")[draws // 2]]  # the median trial
 
 # %% tags=["hide-input"]
-order, k = np.argsort(tau), np.arange(1, K + 1)
-alone, together = (
-    100 * r[order],
-    100 * sd.shrink(r, np.zeros(K), v, "pooled")[order],
-)
+order, k = np.argsort(tau, kind="stable"), np.arange(1, K + 1)
+alone = 100 * r[order]
+together = 100 * sd.shrink(r, None, v, "pooled")[order]
 fig, ax = plt.subplots(figsize=(6.8, 2.9))
 ax.hlines(100 * tau[order], k - 0.35, k + 0.35, COLOURS["truth"], label="Truth")
 ax.vlines(k, alone, together, COLOURS["muted"], lw=1)
@@ -102,10 +101,13 @@ study = sd.Study.from_units(
     covariates=["age", "severity"],
     strata_in_model=True,
 ).summary.loc[truth.index]
-original, s = study["effect"].to_numpy(), study["standard_error"].to_numpy() ** 2
+original = study["effect"].to_numpy()
+s = study["standard_error"].to_numpy() ** 2
 o = original + shared_bias * u
+print(f"The added bias is {100 * shared_bias * u:.1f} percentage points.")
 
 
+# %%
 def risk(estimates):
     return ((estimates - tau) ** 2).mean() / v.mean()
 
@@ -125,61 +127,83 @@ first.map("{:.0%}".format)
 #
 # ## Partial pooling: the trial alone
 #
-# **Partial pooling** supposes that the true effects scatter about a common mean $\mu$:
+# ### The simplest case
+#
+# Let every stratum have the same variance $v$. Suppose that the effects scatter about an unknown
+# mean, $\tau_k \sim \mathrm{Normal}(\mu, D)$, and that we know their **heterogeneity** $D$. This is
+# [chapter 3's prior](03-estimator.ipynb#the-empirical-bayes-reading), with $\mu$ in place of the study.
+# The trial's mean $\bar r$ estimates $\mu$, and each posterior mean is a weighted mean:
 #
 # $$
-# \tau_k = \mu + d_k, \qquad d_k \sim \mathrm{Normal}\big(0,\; D\,v_k^2 / u^4\big).
+# \hat\tau_k = w\,r_k + (1 - w)\,\bar r, \qquad w = \frac{D}{D + v}. \tag{1}
 # $$
 #
-# A model with one level for the estimates and another for the effects is called **hierarchical**.
-# $D$ measures the heterogeneity of the effects. Textbooks give every $d_k$ the same variance. Our
-# factor $v_k^2/u^4$ is a precaution, which
+# This is **partial pooling**. Its model is **hierarchical**: one level for the estimates, and another
+# for the effects.
+
+# %%
+D = u**2 / 4  # a guess
+w = D / (D + u**2)  # as if every variance were u**2
+simplest = w * r + (1 - w) * r.mean()
+print(f"Spread over strata: {r.std():.3f} before, {simplest.std():.3f} after.")
+
+# %% [markdown]
+# ### Unequal variances
+#
+# Now each stratum needs its own weight, and a noisy one should count less in $\bar r$. Textbooks stop
+# there. We also give stratum $k$ the prior variance $D_k = D\,v_k^2/u^4$, a precaution that
 # [shrinks the noisy strata least](09-other-shrinkers.ipynb#which-strata-to-shrink-most).
-#
-# In every model of this chapter, the effects have a normal prior with some mean $\tau_0$ and
-# covariance matrix $P$. The trial adds noise with the covariance $\Sigma = \operatorname{diag}(v)$,
-# so the posterior is normal too, with
-#
-# $$
-# \begin{aligned}
-# \text{mean} &= r - \Sigma (P + \Sigma)^{-1} (r - \tau_0), \\
-# \text{covariance} &= \Sigma - \Sigma (P + \Sigma)^{-1} \Sigma.
-# \end{aligned}
-# \tag{1}
-# $$
-#
-# We do not know $D$, and a dozen strata say little about it, so we average over it. Our prior for
-# $\sqrt{D}$ is the half-Cauchy distribution with scale $u/2$, whose long tail allows very large
-# values. If $\sqrt{D} = e^t\,u/2$, the density of $t$ is proportional to $1/\cosh t$.
 
 
 # %%
-def posterior(r, v, prior_mean, P, prior):
-    """Equation (1) for each matrix in P, weighted by prior times likelihood."""
-    inverse = np.linalg.inv(P + np.diag(v))
-    pull = inverse @ (r - prior_mean)
-    log_likelihood = (np.linalg.slogdet(inverse)[1] - pull @ (r - prior_mean)) / 2
-    weight = softmax(log_likelihood + np.log(prior))
-    means = r - v * pull
-    variances = v - v**2 * np.diagonal(inverse, axis1=1, axis2=2)
+def pool(r, v, D_k):
+    """The effects' posterior means and variances, and the log likelihood."""
+    precision = 1 / (D_k + v)
+    centre = np.average(r, weights=precision)
+    centre_variance = 1 / precision.sum()
+    w = D_k / (D_k + v)
+    mean = w * r + (1 - w) * centre
+    variance = w * v + (1 - w) ** 2 * centre_variance
+    log_likelihood = norm.logpdf(r, centre, np.sqrt(D_k + v)).sum()
+    log_likelihood += np.log(centre_variance) / 2  # because mu is unknown
+    return mean, variance, log_likelihood
+
+
+mean, _, _ = pool(r, v, D * v**2 / u**4)
+print(f"Spread over strata: {r.std():.3f} before, {mean.std():.3f} after.")
+
+# %% [markdown]
+# ### Unknown heterogeneity
+#
+# A dozen strata say little about $D$, so we average over it, weighting each value by its prior
+# times its likelihood. Our prior for $\sqrt{D}$ is the half-Cauchy distribution with scale $u/2$,
+# whose long tail allows very large values.
+
+
+# %%
+def average(fits, prior):
+    """The posterior mean and variance over all the fits, and each fit's weight."""
+    means, variances, log_likelihoods = map(np.array, zip(*fits, strict=True))
+    weight = softmax(np.log(prior) + log_likelihoods)
     mean = weight @ means
-    return mean, weight @ (variances + (means - mean) ** 2), means, weight
+    variance = weight @ (variances + (means - mean) ** 2)
+    return mean, variance, weight
 
 
 t = np.arange(-10, 8, 0.2)
-grid, prior = np.exp(2 * t)[:, None, None], 1 / np.cosh(t)
-unknown_mean = 1000  # a huge variance, which all strata share
-D = (u / 2) ** 2 * grid
-P = unknown_mean + D * np.diag(v**2 / u**4)
-pooled, _, given_D, weight = posterior(r, v, 0, P, prior)
+prior = 1 / np.cosh(t)  # the density of t, if exp(t) is half-Cauchy
+D_values = (np.exp(t) * u / 2) ** 2
+given_D = [pool(r, v, D * v**2 / u**4) for D in D_values]
+pooled, _, weight = average(given_D, prior)
 print(f"Spread over strata: {r.std():.3f} before, {pooled.std():.3f} after.")
 
 # %% tags=["hide-input"]
-root_D = np.sqrt(D.ravel())
+root_D = np.sqrt(D_values)
+means = np.array([mean for mean, _, _ in given_D])
 fig, (top, bottom) = plt.subplots(
     2, sharex=True, figsize=(6.8, 4.6), height_ratios=[2, 1]
 )
-lines = top.plot(100 * root_D, 100 * given_D, color=COLOURS["pooled"], lw=1.2)
+lines = top.plot(100 * root_D, 100 * means, color=COLOURS["pooled"], lw=1.2)
 ends = top.plot(
     np.full(K, 100 * 20 * u), 100 * r, "o", color=COLOURS["trial"], clip_on=False
 )
@@ -218,14 +242,13 @@ book.show(
 # %% [markdown]
 # ## Step 1: take the noise out of the study
 #
-# Now we bring the study back, in three steps. Part of the difference between the $o_k$ is sampling
-# error, so we first apply partial pooling to the study itself. Here all strata have the same prior
-# variance $T$, and the half-Cauchy's scale is the study's typical standard error. We call the
-# posterior mean $x_k$ the **denoised study**, and the posterior variance $p_k$.
+# Now we bring the study back. Part of the difference between the $o_k$ is sampling error, so we first
+# pool the study itself, with one prior variance $T$ for all strata. We call the posterior mean $x_k$
+# the **denoised study**, and the posterior variance $p_k$.
 
 # %%
-T = s.mean() * grid
-x, p, *_ = posterior(o, s, 0, unknown_mean + T * np.eye(K), prior)
+T_values = np.exp(t) ** 2 * s.mean()  # scaled by the study's own standard error
+x, p, _ = average([pool(o, s, T) for T in T_values], prior)
 print(f"Spread over strata: {o.std():.3f} before, {x.std():.3f} after.")
 
 # %% [markdown]
@@ -286,24 +309,41 @@ book.show(
 # \tau_k = \bar x + \alpha + \lambda z_k + d_k. \tag{2}
 # $$
 #
-# | Term | Meaning | Prior |
-# |---|---|---|
-# | $\alpha$ | Minus the bias that all strata share | $\mathrm{Normal}(0, C)$ |
-# | $\lambda$ | How much of the study's pattern is real | $\mathrm{Normal}(1/2, 1/4)$ |
-# | $d_k$ | What is left in stratum $k$ | $\mathrm{Normal}(0, D\,v_k^2/u^4 + p_k/2)$ |
+# - $\alpha \sim \mathrm{Normal}(0, C)$ removes the bias that all strata share, which includes any true
+#   difference between the two populations. $\sqrt{C}$ has the same prior as $\sqrt{D}$, so the study's
+#   level is used unless the trial clearly disagrees.
+# - $\lambda$ is how much of the pattern is real. Its normal prior, with mean $1/2$ and variance $1/4$,
+#   spans "none" and "all".
+# - $d_k \sim \mathrm{Normal}(0, D_k + p_k/2)$ is what is left. The new term is for the noise that
+#   remains in $x_k$. That has variance $p_k$, and enters multiplied by $\lambda$, whose square has the
+#   prior mean $(1/2)^2 + 1/4 = 1/2$. We treat it as normal, and independent between strata.
 #
-# $\sqrt{C}$ has the same half-Cauchy prior as
-# $\sqrt{D}$, so the study's level is used if the trial agrees with it, and is ignored if the trial
-# clearly does not. "Bias" here includes any true difference between the two populations.
+# The strata share $\alpha$ and $\lambda$, so the effects have a prior covariance matrix $P$, about the
+# mean $\tau_0 = \bar x + z/2$. With $\Sigma = \operatorname{diag}(v)$, equation (1) becomes
 #
-# Each term adds its own covariance to $P$, and we average as before.
+# $$
+# \hat\tau = r - \Sigma (P + \Sigma)^{-1} (r - \tau_0). \tag{3}
+# $$
 
 # %%
 z = x - x.mean()
-C = D[:, None]  # along another axis, to average over every pair of C and D
-P = C + np.outer(z, z) / 4 + D * np.diag(v**2 / u**4) + np.diag(p / 2)
-priors = np.outer(prior, prior).ravel()
-mean, variance, *_ = posterior(r, v, x.mean() + z / 2, P.reshape(-1, K, K), priors)
+gap = r - (x.mean() + z / 2)
+
+
+def regress(C, D):
+    """Equation (3), with the posterior variances and the log likelihood."""
+    P = C + np.outer(z, z) / 4 + np.diag(D * v**2 / u**4 + p / 2)
+    inverse = np.linalg.inv(P + np.diag(v))
+    mean = r - v * (inverse @ gap)
+    variance = v - v**2 * np.diag(inverse)
+    log_likelihood = (
+        np.linalg.slogdet(inverse).logabsdet - gap @ inverse @ gap
+    ) / 2
+    return mean, variance, log_likelihood
+
+
+given_both = [regress(C, D) for C in D_values for D in D_values]
+mean, variance, _ = average(given_both, np.outer(prior, prior).ravel())
 print(f"Mean effect in the study: {o.mean():.3f}.")
 print(f"After correction: {mean.mean():.3f}. In truth: {tau.mean():.3f}.")
 
@@ -313,8 +353,8 @@ print(f"After correction: {mean.mean():.3f}. In truth: {tau.mean():.3f}.")
 # Suppose that the treatment really works differently in one stratum, and the study does not show
 # it. The other strata lie near the line, so $D$ seems small, and the unusual stratum is pulled in
 # with them. So the last step is a **clip**: the estimate is the posterior mean, but it may not be
-# more than $2\sqrt{v_k}$ from $r_k$. To see its use, we move the true effect of the most precise
-# stratum further and further.
+# more than $2\sqrt{v_k}$ from $r_k$. To see its use, we move the most precise
+# stratum's true effect.
 
 # %% tags=["hide-input"]
 odd = v.argmin()
@@ -353,7 +393,7 @@ book.show(
 )
 
 # %% [markdown]
-# That completes the estimator, **`hierarchical`**. Its root mean squared error under the posterior,
+# That completes **`hierarchical`**. Its root mean squared error under the posterior,
 # `rmse`, includes the distance that was clipped. The estimate plus or minus 1.96 times `rmse` is our
 # 95% **credible interval**. `pooled` ends with the same clip.
 
@@ -393,7 +433,7 @@ STYLES = {
 
 
 def draw(b):
-    biased, order, k = original + b * u, np.argsort(tau), np.arange(1, K + 1)
+    biased = original + b * u
     fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 4.2), width_ratios=[3, 2])
     left.hlines(100 * tau[order], k - 0.4, k + 0.4, COLOURS["truth"], label="Truth")
     left.plot(
@@ -455,61 +495,82 @@ book.say(
 # %% [markdown]
 # ## Where it loses
 #
-# With no dominance theorem, we must search for the estimator's worst case.
-# A *case* is a set of true effects and a set of study estimates. We start from random cases, and
-# from some in which the noisiest stratum, or the precise half, stands apart. Each round keeps the
-# five worst and tries small changes to them. The winner owes part of its score to chance, so we
-# score it again on fresh trials.
+# With no dominance theorem, we must search for the worst *case*: a set of true effects and a study.
+# We start from random cases, and from some in which a few strata stand apart.
 
 
 # %%
-def worst(score, v):
-    rng = np.random.default_rng([seed, len(v)])
-    v, k = v / v.mean(), np.arange(len(v))
-
-    def scores(cases, count):
-        tau, o = cases[:, :1], cases[:, 1:]
-        return score(tau + rng.normal(0, np.sqrt(v), (count, len(v))), o, v, tau)
-
-    size = 10 ** rng.uniform(-1, 0.7, (32, 2, 1))
-    tilt = v ** rng.uniform(-0.5, 0.5, (32, 1, 1))  # to precise or noisy strata
-    apart = np.sqrt(v) * [k == k[-1], (k < len(v) / 2) * (-1) ** k]
-    chosen = [[far * each, 0 * v] for each in apart for far in [1.5, 2.5, 3.5, 5]]
-    cases = np.concatenate([rng.normal(0, size * tilt), chosen])
-    for _ in range(rounds):
-        kept = cases[np.argsort(-scores(cases, 150))[:5]]
-        cases = np.concatenate([kept, rng.normal(kept.repeat(3, axis=0), 0.3)])
-    return scores(kept[:1], 2 * draws)[0]
+def starting_cases(v, rng):
+    """Each case is a row of true effects above a row of the study's estimates."""
+    K, cases = len(v), []
+    for _ in range(32):
+        sizes = 10 ** rng.uniform(-1, 0.7, (2, 1))  # one for each row
+        tilt = v ** rng.uniform(-0.5, 0.5)  # toward the precise or the noisy strata
+        cases.append(rng.normal(0, sizes * tilt))
+    noisiest = np.eye(K)[-1]
+    precise_half = np.resize([1, -1], K)  # up and down by turns
+    precise_half[K // 2 :] = 0
+    for apart in [noisiest, precise_half]:
+        for distance in [1.5, 2.5, 3.5, 5]:
+            cases.append([distance * apart * np.sqrt(v), np.zeros(K)])
+    return np.array(cases)
 
 
 # %% [markdown]
-# The score is the total risk over that of the trial alone, so above 1 shrinking does harm. Allow a
-# few hundredths for Monte Carlo error. We try four patterns of variance, and run the same search
-# against `kappa2+`.
+# Each round keeps the five worst and tries small changes to them. The winner owes part of its score to
+# chance, so we score it again on fresh trials.
 
 
 # %%
-def risk_ratio(estimator):
-    def score(r, o, v, tau):
-        loss = (sd.shrink(r, o, v, estimator) - tau) ** 2
-        return loss.sum(axis=(1, 2)) / ((r - tau) ** 2).sum(axis=(1, 2))
+def worst(score, estimator, v):
+    """The highest score that the search finds for an estimator."""
+    rng = np.random.default_rng([seed, len(v)])
+    v = v / v.mean()
 
-    return score
+    def simulate(cases, count):
+        tau, o = cases[:, 0], cases[:, 1]
+        noise = rng.normal(0, np.sqrt(v), (count, 1, len(v)))  # the same for all
+        return score(estimator, tau + noise, o, v, tau)
+
+    cases = starting_cases(v, rng)
+    for _ in range(rounds):
+        worst_first = np.argsort(-simulate(cases, 150), kind="stable")
+        kept = cases[worst_first[:5]]
+        changed = rng.normal(kept.repeat(3, axis=0), 0.3)
+        cases = np.concatenate([kept, changed])
+    winner = kept[:1]
+    return simulate(winner, 2 * draws)[0]
 
 
-patterns = {
-    "Equal": np.ones,
-    "Spread over a factor of 4": lambda K: np.geomspace(1, 4, K),
-    "Spread over a factor of 25": lambda K: np.geomspace(1, 25, K),
-    "One is 25 times the rest": lambda K: np.r_[np.ones(K - 1), 25],
-}
-highest = pd.DataFrame(index=patterns, columns=pd.MultiIndex.from_arrays([[], []]))
+# %% [markdown]
+# The score is the total risk over the trial's, so above 1 shrinking does harm. Allow a few hundredths
+# for Monte Carlo error.
+
+
+# %%
+def risk_ratio(name, r, o, v, tau):
+    loss = (sd.shrink(r, o, v, name) - tau) ** 2  # by trial, case and stratum
+    return loss.sum(axis=(0, 2)) / ((r - tau) ** 2).sum(axis=(0, 2))
+
+
+def patterns(K):
+    return {
+        "Equal": np.ones(K),
+        "Spread over a factor of 4": np.geomspace(1, 4, K),
+        "Spread over a factor of 25": np.geomspace(1, 25, K),
+        "One is 25 times the rest": np.append(np.ones(K - 1), 25),
+    }
+
+
+# %%
+columns = {}
 for name in ["hierarchical", "kappa2+"]:
     for strata in [4, 8, 12]:
-        found = [
-            worst(risk_ratio(name), each(strata)) for each in patterns.values()
-        ]
-        highest[name, strata] = found
+        columns[name, strata] = {
+            label: worst(risk_ratio, name, variances)
+            for label, variances in patterns(strata).items()
+        }
+highest = pd.DataFrame(columns)
 highest.rename_axis(index="Variances", columns=[None, "Strata"]).round(2)
 
 # %% tags=["remove-input"]
@@ -579,15 +640,14 @@ book.show(
 
 
 # %%
-def misses(r, o, v, tau):
-    fit = sd.hierarchical(r, o, v)
-    return ((tau < fit.lower) | (fit.upper < tau)).mean(axis=(1, 2))
+def misses(estimator, r, o, v, tau):
+    fit = estimator(r, o, v)
+    return ((tau < fit.lower) | (fit.upper < tau)).mean(axis=(0, 2))
 
 
-for label, pattern in patterns.items():
-    print(
-        f"{label}: average coverage as low as {1 - worst(misses, pattern(12)):.0%}"
-    )
+for label, variances in patterns(12).items():
+    lowest = 1 - worst(misses, sd.hierarchical, variances)
+    print(f"{label}: average coverage as low as {lowest:.0%}")
 
 # %% [markdown]
 # Some such price is unavoidable. An estimate can gain from a study whose bias is unknown, but in
