@@ -3,8 +3,9 @@
 #
 # One stratum of the trial recruited badly, and its estimate is far noisier than the rest. It is
 # also the only stratum in which the treatment works, and the study missed that. This is bad luck,
-# but the trialist had to name her estimator before she could know it. Is there one that lowers
-# the risk whatever the variances and the effects are?
+# but the trialist had to name her estimator before she could know it.
+# [`delta2+`](09-other-shrinkers.ipynb#four-dominance-conditions) is safe with any variances, but it
+# cannot correct a biased study. Can she have its guarantee, and most of the gain of `hierarchical`?
 #
 # > **You will learn to**
 # >
@@ -12,10 +13,10 @@
 # > - compute the estimator `harmonic`;
 # > - say what its guarantee costs.
 # >
-# > **Before you start:** [Stein's identity](04-risk.ipynb) and
-# > [the hierarchical estimator](09b-hierarchical.ipynb).
+# > **Before you start:** [Stein's identity](04-risk.ipynb),
+# > [other shrinkers](09-other-shrinkers.ipynb) and [the hierarchical estimator](09b-hierarchical.ipynb).
 # >
-# > **Time:** about 30 minutes.
+# > **Time:** about 35 minutes.
 #
 # To see it with fewer strata and a noisier one:
 #
@@ -43,7 +44,7 @@ from shrinkdesign.book import COLOURS
 book.setup()
 
 # %% [markdown]
-# ## A case in which both estimators lose
+# ## A case in which two estimators lose
 #
 # The study shows no effect anywhere, and is right in all but the last, noisy stratum.
 
@@ -59,9 +60,12 @@ def risks(estimator, noisy):
     return loss.sum(axis=(1, 2)) / (error**2).sum()
 
 
-rivals = {name: risks(name, noisy) for name in ["kappa2+", "hierarchical"]}
+rivals = {
+    name: risks(name, noisy) for name in ["kappa2+", "delta2+", "hierarchical"]
+}
 STYLES = {
     "kappa2+": {"color": COLOURS["shrunk"], "ls": "--"},
+    "delta2+": {"color": COLOURS["shrunk"], "ls": ":"},
     "hierarchical": {"color": COLOURS["hierarchical"], "ls": "-."},
     "harmonic": {"color": COLOURS["harmonic"], "ls": "-"},
 }
@@ -77,7 +81,9 @@ def plot_risks(curves, top):
         ylabel="Total risk, over the trial's",
         ylim=(0, 1.08 * max(top, 1)),
     )
-    fig.legend(loc="outside upper center", ncols=4)
+    fig.legend(
+        loc="outside upper center", ncols=5, columnspacing=1, handletextpad=0.5
+    )
     return fig
 
 
@@ -86,9 +92,9 @@ book.show(
     name="both-lose",
     caption="Above the line, shrinking does harm. When the noisy stratum stands apart, "
     f"`kappa2+` reaches {rivals['kappa2+'].max():.2f} times the trial's risk, and "
-    f"`hierarchical` {rivals['hierarchical'].max():.2f} times.",
+    f"`hierarchical` {rivals['hierarchical'].max():.2f} times. `delta2+` is safe.",
     alt="Risk against the last stratum's effect. Two curves start low, rise to a peak and "
-    "settle toward the trial's level.",
+    "settle toward the trial's level. That of delta2+ stays under that level.",
 )
 
 # %% [markdown]
@@ -99,34 +105,34 @@ book.show(
 #
 # ## Why a flat prior helps
 #
-# Take a trial whose last estimate is three standard errors from zero, and whose others are zero.
-# How likely are these data at each value of $D$? We use the model of chapter 9b, with the trial's
-# typical standard error $u$, and average over the variance $C$ of the shared bias.
+# Let the last estimate be three standard errors from zero, and the others zero. How likely are these
+# data at each $D$? We use the model and notation of chapter 9b, and average over the variance $C$ of
+# the shared bias.
 
 # %%
 zeros, last = np.zeros(strata), np.eye(strata)[-1]
 v = np.where(last, noisy, 1.0)
 r, u = 3 * last * np.sqrt(v), np.sqrt(v.mean())
+t = np.arange(-10, 8, 0.4)
+C_values = (np.exp(t) * u / 2) ** 2
+shared = np.array([np.full((strata, strata), C) for C in C_values])
 
 
 def likelihood(r, D):
-    t = np.arange(-10, 8, 0.4)
-    C = (np.exp(t) * u / 2)[:, None, None, None] ** 2
-    inverse = np.linalg.inv(
-        C + np.diag(v) + D[:, None, None] * np.diag(v**2 / u**4)
-    )
-    density = np.exp((np.linalg.slogdet(inverse)[1] - inverse @ r @ r) / 2)
-    return np.average(density, axis=0, weights=1 / np.cosh(t))
+    """The density of r, up to a constant factor."""
+    inverse = np.linalg.inv(shared + np.diag(v + D * v**2 / u**4))  # for each C
+    log_density = (np.linalg.slogdet(inverse).logabsdet - r @ inverse @ r) / 2
+    return np.average(np.exp(log_density), weights=1 / np.cosh(t))
 
 
-D = np.geomspace(0.01, 1000, 400)
-print(f"The data are most likely near D = {D[likelihood(r, D).argmax()]:.1f}.")
+likeliest = max(np.geomspace(0.01, 1000, 400), key=lambda D: likelihood(r, D))
+print(f"The data are most likely near D = {likeliest:.1f}.")
 
 # %% tags=["hide-input"]
 wide = np.geomspace(0.01, 1000, 100)
-far = likelihood(r, wide)
+far = np.array([likelihood(r, D) for D in wide])
 shown = np.linspace(0, 1, 300) ** 2 * wide[far > 0.05 * far.max()].max()
-height = likelihood(r, shown)
+height = np.array([likelihood(r, D) for D in shown])
 height /= height.max()
 peak = height.argmax()
 fig, (top, bottom) = plt.subplots(
@@ -163,8 +169,8 @@ book.show(
 # %% [markdown]
 # Where the curve rises, the strata stray further than that value of $D$ allows, and a model that
 # believes it shrinks too much. Where the curve falls, the model errs on the side of caution. The
-# proof below turns this into an account: each rise is a debt, each fall is a credit, and the
-# prior says how much each counts. If the account is in credit for all data, shrinking is safe.
+# proof keeps an account: each rise is a debt, each fall a credit, and the prior weighs them.
+# If the account is in credit for all data, shrinking is safe.
 #
 # With a flat prior, the account is just the total fall less the total rise. That equals the
 # height at which the curve starts, so it is positive whatever the data are.
@@ -203,8 +209,8 @@ book.show(
 
 # %%
 def f(r):
-    D = u**2 * np.exp(np.arange(-20, 30, 0.4))  # even steps in log D
-    return 0.4 * likelihood(r, D) @ D
+    D_values = u**2 * np.exp(np.arange(-20, 30, 0.4))  # even steps in log D
+    return sum(likelihood(r, D) * 0.4 * D for D in D_values)
 
 
 nudged = np.array([f(r + step) for step in 1e-5 * np.eye(strata)])
@@ -216,7 +222,8 @@ estimate = r + np.clip(stretch * move, -limit, limit)
 fit = sd.harmonic(r, zeros, v)
 assert np.allclose(estimate, fit.estimate, atol=1e-3)
 print(f"The last stratum moves from {r[-1]:.1f} to {estimate[-1]:.1f}.")
-print(f"With hierarchical: {sd.shrink(r, zeros, v, 'hierarchical')[-1]:.1f}.")
+for name in ["hierarchical", "delta2+"]:
+    print(f"With {name}: {sd.shrink(r, zeros, v, name)[-1]:.1f}.")
 
 # %% [markdown]
 # ## The guarantee
@@ -238,7 +245,9 @@ print(f"With hierarchical: {sd.shrink(r, zeros, v, 'hierarchical')[-1]:.1f}.")
 #
 # Integrate over $D$. On the left we add up the rises and falls of Figure 2, and get $-2 u^4 f_0$,
 # where $f_0$ is the likelihood at $D = 0$.
-# On the right, $f_D$ becomes $f$. Divide by $f$, and use equation (2). The debts less the
+# On the right, $f_D$ becomes $f$. We may differentiate under the integral, because $f_D$ and its first
+# two derivatives in $r$ are at most a constant times $(1 + D)^{-K/2}$, for every $r$, and that is
+# integrable. Divide by $f$, and use equation (2). The debts less the
 # credits come to
 #
 # $$
@@ -255,6 +264,9 @@ print(f"With hierarchical: {sd.shrink(r, zeros, v, 'hierarchical')[-1]:.1f}.")
 # \sum_k \Big(2 v_k \frac{\partial \phi_k}{\partial r_k} + \phi_k^2\Big). \tag{4}
 # $$
 #
+# The identity needs $\phi_k^2$ and the slope of $\phi_k$ to have finite means. Even with no clip, both
+# are bounded, because equation (3) keeps every $m_k^2$ and $q_k$ below $\sum_j v_j$.
+#
 # **Step 3: one stratum at a time.** We show that the $k$th term of equation (4) is at most
 # $2\gamma\,(q_k - v_k + m_k^2)$. If the stratum is not clipped, $\phi_k = \gamma m_k$ and the term is
 # $2\gamma\,(q_k - v_k) + \gamma^2 m_k^2$. That is small enough, because $\gamma \le 2$. If it is
@@ -268,8 +280,8 @@ print(f"With hierarchical: {sd.shrink(r, zeros, v, 'hierarchical')[-1]:.1f}.")
 # The first step is the argument of [Stein (1981)](../book/bibliography.md#stein-1981), with the
 # scaling of [Berger (1976)](../book/bibliography.md#berger-1976) for unequal variances, and the
 # averaging over targets of [George (1986)](../book/bibliography.md#george-1986). **The stretch
-# and the clip are our own, and have not been refereed.** So let us check the proof, beginning with
-# the two sides of equation (3).
+# and the clip are our own, and have not been refereed.** So let us check both sides of
+# equation (3).
 
 
 # %%
@@ -278,7 +290,7 @@ def left_side(fit):
     return (q - v + (fit.posterior_mean - r) ** 2).sum()
 
 
-right_side = -2 * u**4 * likelihood(r, np.zeros(1))[0] / f(r)
+right_side = -2 * u**4 * likelihood(r, 0) / f(r)
 assert np.isclose(left_side(fit), right_side, atol=1e-4 * v.sum())
 print(f"With the flat prior: {left_side(fit):.3f} and {right_side:.3f}.")
 half_cauchy = left_side(sd.hierarchical(r, zeros, v))
@@ -291,30 +303,38 @@ print(f"The left side, with the half-Cauchy prior: {half_cauchy:.3f}.")
 
 
 # %%
-def excess(estimator, K):
+def random_data(K, count=250):
     rng = np.random.default_rng([seed, K])
-    v = 400 ** (rng.uniform(size=(250, 1)) * rng.uniform(size=(250, K)))
-    r, o = rng.normal(0, np.sqrt(v) * rng.uniform(0, 2, (2, 250, 1)))
-    r[:, 0] += rng.uniform(0, 8, 250) * np.sqrt(v[:, 0])
-    fit = estimator(r, o, v, v / 10)
-    steps = 1e-4 * np.eye(K)[:, None]
-    up, down = (estimator(r + s, o, v, v / 10).estimate for s in (steps, -steps))
-    slope = np.einsum("kik->ik", up - down) / 2e-4 - 1
-    terms = 2 * v * slope + (fit.estimate - r) ** 2
-    return terms.sum(axis=1) / v.sum(axis=1), fit.clipped.any(axis=1)
+    widest = 400 ** rng.uniform(size=(count, 1))
+    v = widest ** rng.uniform(size=(count, K))
+    trial_scale, study_scale = rng.uniform(0, 2, (2, count, 1))
+    r = rng.normal(0, trial_scale * np.sqrt(v))
+    o = rng.normal(0, study_scale * np.sqrt(v))
+    r[:, 0] += rng.uniform(0, 8, count) * np.sqrt(v[:, 0])  # the outlying stratum
+    return r, o, v
 
 
+def excess(estimator, r, o, v):
+    def phi(r):
+        return estimator(r, o, v, v / 10).estimate - r
+
+    total = (phi(r) ** 2).sum(axis=1)
+    for k, step in enumerate(1e-4 * np.eye(r.shape[1])):
+        slope = (phi(r + step)[:, k] - phi(r - step)[:, k]) / 2e-4
+        total += 2 * v[:, k] * slope
+    return total / v.sum(axis=1)
+
+
+# %%
+data = [random_data(K) for K in [3, 5, 12, 30]]
 for estimator in [sd.hierarchical, sd.harmonic]:
-    change, clipped = np.hstack([excess(estimator, K) for K in [3, 5, 12, 30]])
-    print(
-        f"{estimator.__name__}: at most {change.max():z.4f}, "
-        f"with a clip in {clipped.mean():.0%} of the data sets"
-    )
-assert change.max() < 1e-4
+    largest = np.max([excess(estimator, r, o, v) for r, o, v in data])
+    clipped = [estimator(r, o, v, v / 10).clipped.any(axis=1) for r, o, v in data]
+    print(f"{estimator.__name__}: at most {largest:z.4f}")
+    print(f"  with a clip in {np.mean(clipped):.0%} of the data sets")
+assert largest < 1e-4  # for harmonic
 
 # %% [markdown]
-# [Chapter 11](11-real-trial.ipynb) tests the estimator on real data, without the theorem's assumptions.
-#
 # ## Try to break it
 #
 # The slider returns to the unlucky trial, and sets the variance of its last stratum.
@@ -337,31 +357,38 @@ book.slider(
     start=stops.index(noisy),
     label="The last stratum's variance",
     name="break-it",
-    caption="You can push `harmonic` up to the trial's risk, but only Monte Carlo error can "
-    "take it over the line.",
-    alt="Risk against the last stratum's effect for three estimators. That of harmonic "
-    "approaches the trial's level from below.",
+    caption="Only Monte Carlo error can take `harmonic` or `delta2+` over the line.",
+    alt="Risk against the last stratum's effect for four estimators. Those of harmonic "
+    "and delta2+ approach the trial's level from below.",
 )
 
 # %% [markdown]
 # ## What it costs
 #
 # ### Some of the gain
+#
+# To be safe when one noisy stratum stands apart, `harmonic` does little for it when it does not.
 
 # %% tags=["remove-input"]
-at_zero = {name: curve[0] for name, curve in curves[noisy].items()}
+unlucky = pd.DataFrame(curves[noisy], distances)
+not_behind = distances[unlucky["harmonic"] <= unlucky["delta2+"]]
+behind = distances[distances > max(not_behind, default=-1)]
 book.say(
-    "The first cost is at the left edge of Figure 3, where the study is right. There "
-    f"`hierarchical` has {at_zero['hierarchical']:.0%} of the trial's risk, and `harmonic` has "
-    f"**{at_zero['harmonic']:.0%}**. It is safe when one very noisy stratum stands apart, "
-    "and in return does little for that stratum when it does not."
+    "At the left edge of Figure 3 the study is right, and `harmonic` has "
+    f"**{unlucky.loc[0, 'harmonic']:.0%}** of the trial's risk, against "
+    f"{unlucky.loc[0, 'hierarchical']:.0%} for `hierarchical` and "
+    f"{unlucky.loc[0, 'delta2+']:.0%} for `delta2+`."
+    + (
+        f" From {behind[0]:g} standard errors outward, **`delta2+` beats `harmonic`**."
+        if behind.size
+        else ""
+    )
 )
 
 # %% [markdown]
-# For a more ordinary case, take the synthetic study of chapter 9b and an equal trial of 1,200.
-# Its twelve strata are four regions by three age bands, which we also merge into six, four and
-# three. We try the study as it is, with an added bias of $1.5u$, and with no error at all.
-# Each risk is a percentage of the trial's own, with a Monte Carlo error of a point or two.
+# For more ordinary cases, take the study and trial of chapter 9b, and merge their twelve strata into six,
+# four and three. We try the study as it is, with an added bias of $1.5u$, and with no error. Each
+# risk is a percentage of the trial's own, with a Monte Carlo error of a point or two.
 
 # %% tags=["hide-input"]
 truth = sd.example_effects(seed).sort_index()
@@ -385,13 +412,17 @@ for regions, bands in [(1, 1), (2, 1), (1, 3), (4, 1)]:
     v, s, K = v / (regions * bands), s / (regions * bands), len(tau)
     trials = rng.normal(tau, np.sqrt(v), (draws, K))
     studies = {"As it is": (o, s), "Biased": (o + bias, s), "Exact": (tau, 0)}
+    alone = ((trials - tau) ** 2).mean()
+    loss = (sd.shrink(trials, None, v, "pooled") - tau) ** 2
+    rows["None", "pooled", K] = {"Risk": loss.mean() / alone}
     for kind, (o, s) in studies.items():
-        loss = (sd.shrink(trials, o, v, "kappa2+") - tau) ** 2
-        rows[kind, "kappa2+", K] = {"Risk": loss.mean() / v.mean()}
+        for name in ["kappa2+", "delta2+"]:
+            loss = (sd.shrink(trials, o, v, name) - tau) ** 2
+            rows[kind, name, K] = {"Risk": loss.mean() / alone}
         for estimator in [sd.hierarchical, sd.harmonic]:
             fit = estimator(trials, o, v, s)
             rows[kind, estimator.__name__, K] = {
-                "Risk": ((fit.estimate - tau) ** 2).mean() / v.mean(),
+                "Risk": ((fit.estimate - tau) ** 2).mean() / alone,
                 "Length": (fit.rmse / np.sqrt(v)).mean(),
                 "Coverage": ((fit.lower < tau) & (tau < fit.upper)).mean(),
             }
@@ -400,22 +431,28 @@ risk = found["Risk"].round(2).unstack().rename_axis(index=["Study", "Estimator"]
 risk.rename_axis(columns="Strata").map("{:.0%}".format)
 
 # %% tags=["remove-input"]
-price = risk.xs("harmonic", level=1) - risk.xs("hierarchical", level=1)
-beaten = risk.xs("kappa2+", level=1) < risk.xs("harmonic", level=1)
+ours, safe = risk.xs("harmonic", level=1), risk.xs("delta2+", level=1)
+price = ours - risk.xs("hierarchical", level=1)
+wins = {
+    "kappa2+": (risk.xs("kappa2+", level=1) < ours).sum(axis=None),
+    "delta2+": (safe < ours).sum(axis=None),
+    "pooled": (risk.loc["None", "pooled"] < ours).sum(axis=None),
+}
 book.say(
-    f"With twelve strata, `harmonic` is at most **{100 * price[12].max():.0f} points** behind "
-    f"`hierarchical`. Few strata cost more: up to {100 * price[6].max():.0f} points with six, "
-    f"{100 * price[4].max():.0f} with four and {100 * price[3].max():.0f} with three. `kappa2+` "
-    f"gains much from a good study, and beats `harmonic` in {beaten.sum(axis=None)} of these "
-    f"{beaten.size} settings."
+    f"What `harmonic` adds to `delta2+` is the gain. With twelve strata it has "
+    f"{ours.loc['As it is', 12]:.0%} against {safe.loc['As it is', 12]:.0%}, and with the bias "
+    f"**{ours.loc['Biased', 12]:.0%} against {safe.loc['Biased', 12]:.0%}**. It trails "
+    f"`hierarchical` by up to {100 * price[12].max():.0f} points with twelve strata, and "
+    f"{100 * price[3].max():.0f} with three. Of the {ours.size} settings, `kappa2+` beats it in "
+    f"{wins['kappa2+']}, `pooled` in {wins['pooled']} and `delta2+` in {wins['delta2+']}."
 )
 
 # %% [markdown]
 # ### Longer intervals
 #
-# The credible interval is built as in chapter 9b. A flat prior leaves a wider posterior, and the
-# stretch moves the estimate off its centre, so the interval is longer. Here are its length, as a
-# percentage of the trial's own, and its average coverage, with the biased study.
+# The credible interval is built as in chapter 9b, but a flat prior leaves a wider posterior, and the
+# stretch moves the estimate off its centre. Here are its length, as a
+# percentage of the trial's own, and its average coverage, with the biased study. `delta2+` has no interval.
 
 # %% tags=["hide-input"]
 intervals = found[["Length", "Coverage"]].unstack().loc["Biased"].dropna()
@@ -426,19 +463,28 @@ intervals.rename_axis(columns="Strata").map("{:.0%}".format)
 # ### No promise for one stratum, or for coverage
 #
 # The theorem concerns the total risk, and says nothing of
-# [what the intervals promise](09b-hierarchical.ipynb#what-the-intervals-promise). To look for
-# trouble, we let one, a quarter or half of the strata stand apart from a study of zeros, with equal
+# [what the intervals promise](09b-hierarchical.ipynb#what-the-intervals-promise). We
+# let one, a quarter or half of the strata stand apart from a study of zeros, with equal
 # variances or with variances spread over a factor of 25. We score the worst cases again on fresh trials.
 
 
 # %% tags=["hide-input"]
-def scores(estimator, tau, v, count):
-    fit = estimator(tau + rng.normal(size=(count, len(v))) * np.sqrt(v), 0 * v, v)
+def highest_harm(tau, v, count):
+    trials = np.random.default_rng([seed, count]).normal(
+        tau, np.sqrt(v), (count, len(v))
+    )
+    errors = sd.shrink(trials, 0 * v, v, "delta2+") - tau
+    return ((errors**2).mean(axis=0) / v).max()
+
+
+def interval_scores(estimator, tau, v, count):
+    fit = estimator(rng.normal(tau, np.sqrt(v), (count, len(v))), 0 * v, v)
     missed = ((tau < fit.lower) | (fit.upper < tau)).mean(axis=0)
     harm = ((fit.estimate - tau) ** 2).mean(axis=0) / v
     return missed.mean(), missed.max(), harm.max()
 
 
+HARM = "Highest risk in one stratum, over the trial's"
 worst = {}
 for K in [8, 12, 24]:
     k = np.arange(K)
@@ -449,46 +495,95 @@ for K in [8, 12, 24]:
         for distance in [1, 1.5, 2, 3, 4, 5, 6]
     ]
     for estimator in [sd.hierarchical, sd.harmonic]:
-        first = np.argmax([scores(estimator, *case, 300) for case in cases], axis=0)
-        again = np.diag([scores(estimator, *cases[i], draws) for i in first])
+        first = [interval_scores(estimator, *case, 300) for case in cases]
+        chosen = [cases[i] for i in np.argmax(first, axis=0)]
+        again = np.diag(
+            [interval_scores(estimator, *case, draws) for case in chosen]
+        )
         worst[K, estimator.__name__] = {
             "Lowest average coverage": f"{1 - again[0]:.0%}",
             "Lowest in one stratum": f"{1 - again[1]:.0%}",
-            "Highest risk in one stratum, over the trial's": f"{again[2]:.1f}",
+            HARM: f"{again[2]:.1f}",
         }
-pd.DataFrame(worst).stack().rename_axis(columns="Strata")
+    case = max(cases, key=lambda case: highest_harm(*case, 300))
+    worst[K, "delta2+"] = {HARM: f"{highest_harm(*case, draws):.1f}"}
+pd.DataFrame(worst).stack().dropna().rename_axis(columns="Strata")
 
 # %% [markdown]
-# The intervals of `harmonic` hold their average coverage better, but they too can fall
-# well short. And its clip is looser, so a single stratum can suffer more.
+# `harmonic` holds its average coverage better than `hierarchical`, but can still fall well short.
+# Its clip is looser, so one stratum can suffer more.
 #
 # ### It can overshoot
 #
 # A stretched move can carry an estimate past the fitted line, just as a plain James-Stein weight
-# can be negative. Take twelve equally precise strata with no effects, and a study that says so. By what
-# factor are the trial's differences between strata multiplied?
+# can be negative. Take twelve equally precise strata with no effects, and a study that says so. What
+# factor multiplies the trial's differences between strata?
 
 # %%
 trials = np.random.default_rng(seed).normal(size=(draws, 12))
 deviations = trials - trials.mean(axis=1, keepdims=True)
-shrunk = sd.shrink(trials, np.zeros(12), 1, "harmonic")
-factor = (shrunk * deviations).sum(axis=1) / (deviations**2).sum(axis=1)
-print(
-    f"Negative in {np.mean(factor < 0):.0%} of trials, down to {factor.min():.2f}."
+for name in ["harmonic", "delta2+"]:
+    shrunk = sd.shrink(trials, np.zeros(12), 1, name)
+    factor = (shrunk * deviations).sum(axis=1) / (deviations**2).sum(axis=1)
+    negative, lowest = np.mean(factor < 0), factor.min()
+    print(f"{name}: negative in {negative:.0%} of trials, down to {lowest:z.2f}.")
+
+# %% [markdown]
+# A negative factor reverses the order of the strata, so do not rank strata whose estimates lie close
+# together.
+#
+# ### Small arms can make it lose
+#
+# The theorem needs known variances, but `sd.analyze` must estimate them. Take six strata and a study of
+# zeros. Every event rate is 2%, except that one stratum has 85% against 10%. Each risk is a multiple of
+# the trial's.
+
+# %% tags=["hide-input"]
+rates = np.array([[0.02, 0.02]] * 5 + [[0.85, 0.10]])
+tau = rates[:, 0] - rates[:, 1]
+rng, ratios = np.random.default_rng([seed, 2]), {}
+for size in [10, 20, 50, 100, 200]:
+    seen = rng.binomial(size, rates, (2 * draws, *rates.shape)) / size
+    trials = seen[..., 0] - seen[..., 1]
+    unbiased = seen * (1 - seen) * size / (size - 1)
+    cubed = seen * (1 - seen) * (1 - 2 * seen)
+    for_models = sd.shrinkage_variance(size, unbiased, cubed, binary=True)
+    half = 0.5 / (size + 1)  # an arm that never varies is given half an event
+    own = np.where(unbiased > 0, unbiased, half * (1 - half)).sum(axis=-1) / size
+    true = (rates * (1 - rates)).sum(axis=1) / size
+    ratios[size] = {}
+    for name in STYLES:
+        is_model = name in ["hierarchical", "harmonic"]
+        given = {"True": true, "Estimated": for_models if is_model else own}
+        for kind, variance in given.items():
+            shrunk = sd.shrink(trials, np.zeros(6), variance, name)
+            loss = ((shrunk - tau) ** 2).sum()
+            ratios[size][kind, name] = loss / ((trials - tau) ** 2).sum()
+small = pd.DataFrame(ratios).round(2).loc[["True", "Estimated"]]
+small.rename_axis(index=["Variances", "Estimator"], columns="People in each arm")
+
+# %% tags=["remove-input"]
+ours = small.loc["Estimated", "harmonic"]
+others = small.loc["Estimated"].drop("harmonic")
+book.say(
+    f"With estimated variances, `harmonic` has **{ours[10]:.2f} times** the trial's risk in arms of 10, "
+    f"and {ours[100]:.2f} in arms of 100. "
+    + ("Its rivals lose too. " if (others[10] > 1).all() else "")
+    + "The case is extreme, but prefer fewer strata to small arms."
 )
 
 # %% [markdown]
-# In those trials the order of the strata is reversed, though the differences are small. Do not
-# rank strata whose estimates lie close together.
-# [Which method should I use?](../book/which-method.md) weighs these costs against the guarantee.
+# [Chapter 11](11-real-trial.ipynb) tries real data, and
+# [Which method should I use?](../book/which-method.md) weighs these costs.
 #
 # ## Key ideas
 #
 # - One noisy stratum that stands apart can make `kappa2+` and `hierarchical` worse than the trial alone.
 # - A flat prior on the heterogeneity counts the likelihood's rise and fall alike, and the fall is
 #   always the greater.
-# - So `harmonic` lowers the total risk with three or more strata, for any variances, effects and study.
-# - It pays with some of the gain, most of all when strata are few, and with longer intervals.
+# - With three or more strata, `harmonic` lowers the total risk for any variances, effects and study.
+# - So does `delta2+`, which gains far less from a biased study. Both need known variances.
+# - `harmonic` pays with some of the gain, most of all when strata are few, and with longer intervals.
 #
 # ## Exercises
 
@@ -547,6 +642,6 @@ pd.DataFrame(table).rename_axis("Stretch").round(2)
 
 # %% [markdown] tags=["solution"]
 # It does not. It needs normal estimates with known variances. Arms of ten with a rare outcome give
-# neither: many will have no event at all. She should merge strata until each arm can expect
-# several events. The protocol may then say that `harmonic` is expected to lower the total squared
+# neither: many will have no event at all, and `harmonic` can then lose.
+# She should merge strata until each arm can expect several events. The protocol may then say that `harmonic` is expected to lower the total squared
 # error, and that the trial's own intervals will be reported beside it.
