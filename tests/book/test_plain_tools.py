@@ -9,6 +9,7 @@ from pathlib import Path
 import nbformat
 import pytest
 from click.testing import CliRunner
+from nbclient import NotebookClient
 from papermill.cli import papermill
 from plain import REFERENCE
 
@@ -121,3 +122,51 @@ def test_papermill_refuses_a_value_in_the_words_of_run(sample, tmp_path, pair):
     done = command("papermill", "in.ipynb", "out.ipynb", "-p", *pair, cwd=tmp_path)
     assert done.returncode == 1
     assert str(refusal.value).replace(sample.name, "This chapter") in done.stderr
+
+
+SETUP = "from shrinkdesign import book\nbook.setup()"
+SETTINGS = "n: int = 10  # people [at least 5]\nalone: bool = True  # whether alone"
+
+
+def small_notebook(setup_first, *own):
+    """A chapter's two opening cells, with the reader's own cells straight after the parameters."""
+    settings = nbformat.v4.new_code_cell(SETTINGS, metadata={"tags": ["parameters"]})
+    cells = [settings, *map(nbformat.v4.new_code_cell, own)]
+    cells.insert(0 if setup_first else 2, nbformat.v4.new_code_cell(SETUP))
+    return nbformat.v4.new_notebook(cells=cells, metadata=notebook.read(find("1")).metadata)
+
+
+def test_a_readers_own_parameters_cells_are_left_alone_under_papermill(tmp_path):
+    own = [
+        "# Parameters\nmine = 2",
+        "rate: float = 0.5  # in the style of the chapter's own",
+        "# Parameters\nn = 1",
+        "print(repr(alone), mine, n)",
+    ]
+    nbformat.write(small_notebook(True, *own), tmp_path / "in.ipynb")
+    done = command("papermill", "in.ipynb", "out.ipynb", "-p", "alone", "false", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert shown(tmp_path / "out.ipynb")[-1].text == "False 2 1\n"
+
+
+class AtTheKeyboard(NotebookClient):
+    """Runs cells as JupyterLab does, which tells the kernel that someone can answer a prompt."""
+
+    def on_notebook_start(self, notebook):
+        self.kc.allow_stdin = True
+
+
+@pytest.mark.parametrize("setup_first", [True, False])
+@pytest.mark.parametrize(
+    ("client", "cell", "printed"),
+    [
+        (NotebookClient, "# Parameters\nn = n // 5", "2 True"),
+        (AtTheKeyboard, "# Parameters\nn = 2\nmine = 3", "2 True"),
+        (AtTheKeyboard, '# Parameters\nalone = "false"\n', "10 False"),
+    ],
+    ids=["a calculation", "a new name", "papermill's notebook run again"],
+)
+def test_a_cell_in_the_place_of_papermills(setup_first, client, cell, printed):
+    cells = small_notebook(setup_first, cell, "print(n, repr(alone))")
+    executed = client(cells, kernel_manager_class=notebook._ThisPython).execute()
+    assert executed.cells[-1].outputs[0].text == printed + "\n"
