@@ -2,9 +2,9 @@ title: Designing Experiments Toward Shrinkage
 author: The shrinkdesign developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", "**/.*", README.md, book/slides.md]
+exclude_patterns: [".*", "**/.*", book/slides.md]
 
-# `python -m tools build` executes the chapters, two at a time, before Jupyter Book reads them.
+# The site shows the stored outputs. `make book` executes a copy of the chapters first.
 execute:
   execute_notebooks: "off"
   stderr_output: error
@@ -40,7 +40,10 @@ sphinx:
       - sphinx-mathjax-offline
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
-      - tools.extension
+      - tools.downloads  # the student notebooks and the slides
+      - tools.extension  # the form of the pages
+      - tools.publishing  # warnings as errors, and no launch buttons without a repository
+    include_patterns: [book/*.md, notebooks/*.ipynb]
     language: en_GB
     smartquotes_action: qe  # two hyphens start an option, and are not a dash
     myst_heading_anchors: 3

@@ -62,7 +62,7 @@ def check(names: tuple[str, ...]) -> None:
     chosen = select(names)
     options = ["--nbval", "--nbval-current-env", "--nbval-sanitize-with=tools/nbval.cfg"]
     if len(chosen) > 1:
-        options += ["--numprocesses=2", "--dist=loadscope"]
+        options += ["--numprocesses=2", "--dist=loadscope", "-p", "tools.kernels"]
     notebooks = [notebook_path(chapter) for chapter in chosen]
     sys.exit(report(chosen) or python("pytest", "-q", *options, *notebooks))
 

@@ -16,7 +16,7 @@ from shrinkdesign._course.chapters import Chapter
 from shrinkdesign._course.notebook import fold_solutions, tags
 
 from .cells import code_cells
-from .figures import ChapterFigure
+from .figures import ChapterFigure, framed
 
 _LONGEST_NARROW_CELL = 30  # characters
 _IMPORT = re.compile(r"import |from |book\.setup\(\)")
@@ -49,6 +49,13 @@ def describe_figures(app: Sphinx, tree: nodes.document) -> None:
             first = prose.next_node(nodes.paragraph)
             if first and re.match(r"Figure \d+\.", first.astext()):
                 first["classes"].append("figure-note")
+
+
+def frame_pictures(app: Sphinx, tree: nodes.document) -> None:
+    """Put each of a chapter's pictures in a frame, within which a phone can scroll it."""
+    for bundle in tree.findall(_marked("nb_element", "mime_bundle")):
+        for image in list(bundle.findall(nodes.image)):
+            image.parent.replace(image, framed(image.deepcopy()))
 
 
 def mark_boxes(app: Sphinx, tree: nodes.document) -> None:
@@ -121,6 +128,7 @@ class CommandHelp(SphinxDirective):
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", prepare_cells)
     app.connect("doctree-read", describe_figures)
+    app.connect("doctree-read", frame_pictures)
     app.connect("doctree-read", mark_boxes)
     app.connect("doctree-read", label_prose_tables)
     app.connect("doctree-read", unwrap_tagged_equations)

@@ -16,6 +16,11 @@ def chapters_shown(page: str) -> list[str]:
     return re.findall(r"^```\{chapter-figure\} +(\S+)", page, re.MULTILINE)
 
 
+def framed(image: nodes.image) -> nodes.container:
+    """A picture in the frame that book.css scrolls on a phone."""
+    return nodes.container("", image, classes=["book-picture"], is_div=True)
+
+
 class ChapterFigure(SphinxDirective):
     """``{chapter-figure} CHAPTER NAME``: what `book.show` gave when the chapter was executed."""
 
@@ -42,4 +47,4 @@ class ChapterFigure(SphinxDirective):
             align="center",
         )
         unnumbered = re.sub(r"^\*\*Figure \d+\.\*\* ", "", caption.data["text/markdown"])
-        return [nodes.paragraph("", "", image), *self.parse_text_to_nodes(unnumbered)]
+        return [framed(image), *self.parse_text_to_nodes(unnumbered)]

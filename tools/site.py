@@ -1,4 +1,4 @@
-"""Build the site from a copy of the sources, so that a build never changes the checkout."""
+"""Run Jupyter Book on a copy of the sources, with new outputs or with one page alone."""
 
 import os
 import shutil
@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import click
 import nbformat
@@ -18,10 +17,9 @@ from papermill import PapermillExecutionError
 from shrinkdesign._course import notebook
 from shrinkdesign._course.chapters import Chapter, chapters
 
-from . import figures, teaching
+from . import figures
 
 ROOT = Path(__file__).parents[1]
-_HOSTS = ("github.com", "gitlab.com", "bitbucket.org")
 
 
 def execute(chosen: list[Chapter]) -> Iterator[tuple[Chapter, nbformat.NotebookNode]]:
@@ -50,16 +48,10 @@ def build(out: Path, stored: bool, repository: str | None) -> int:
     if not stored:
         for chapter, executed in execute(chapters()):
             nbformat.write(executed, source / "notebooks" / f"{chapter.name}.ipynb")
-    if status := _jupyter_book(out, repository):
-        return status
-    notebooks = {path.stem: nbformat.read(path, 4) for path in sorted(source.glob("notebooks/*"))}
-    downloads = out / "html/downloads"
-    downloads.mkdir()
-    teaching.write_pack(notebooks, ROOT, downloads / "student-notebooks.zip")
-    slides = teaching.slides((source / "book/slides.md").read_text("utf-8"), notebooks)
-    (downloads / "slides.html").write_text(slides, "utf-8")
-    click.echo(f"Open {out / 'html/index.html'}")
-    return 0
+    status = _jupyter_book(out, repository)
+    if not status:
+        click.echo(f"Open {out / 'html/index.html'}")
+    return status
 
 
 def preview(page: Path, out: Path, repository: str | None = None) -> int:
@@ -78,11 +70,14 @@ def preview(page: Path, out: Path, repository: str | None = None) -> int:
     target = Path("book" if page.suffix == ".md" else "notebooks", page.name)
     shutil.copy(page, source / target)
     (source / "book/slides.md").unlink(missing_ok=True)
-    (source / "contents.md").write_text("# Preview\n")
     pages = sorted([*source.glob("notebooks/*.ipynb"), *source.glob("book/*.md")])
+    (source / "book/contents.md").write_text("# Preview\n")
     files = [{"file": path.relative_to(source).as_posix()} for path in pages]
-    toc = {"format": "jb-book", "root": "contents", "chapters": files}
+    toc = {"format": "jb-book", "root": "book/contents", "chapters": files}
     (source / "_toc.yml").write_text(yaml.safe_dump(toc))
+    config = yaml.safe_load((source / "_config.yml").read_text("utf-8"))
+    config["sphinx"]["config"]["extensions"].remove("tools.downloads")
+    (source / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
     status = _jupyter_book(out, repository)
     click.echo(out / "html" / target.with_suffix(".html"))
     return status
@@ -101,35 +96,22 @@ def _stage(out: Path) -> Path:
     (source / "notebooks").mkdir()
     for stored in ROOT.glob("notebooks/*.ipynb"):
         shutil.copy(stored, source / "notebooks")
-    shutil.copy(ROOT / "_toc.yml", source)
+    for settings in ("_config.yml", "_toc.yml"):
+        shutil.copy(ROOT / settings, source)
     return source
 
 
-def _linkable(address: str) -> str:
-    """The repository's address, or nothing if the theme would stop at a host it does not know."""
-    if address and (urlsplit(address).hostname or "").removeprefix("www.") not in _HOSTS:
-        click.echo(
-            f"The site will have no repository or launch buttons, because {address} "
-            f"is not a web address on one of {', '.join(_HOSTS)}.",
-            err=True,
-        )
-        return ""
-    return address.rstrip("/")
-
-
 def _jupyter_book(out: Path, repository: str | None) -> int:
+    """Run ``jupyter-book build`` on the copy, from the checkout that holds its extensions."""
     source = out / "source"
-    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
-    config["sphinx"]["local_extensions"] = {"tools.extension": str(ROOT)}
-    config["repository"]["url"] = _linkable(repository or config["repository"]["url"])
-    if config["repository"]["url"]:
-        config["html"]["use_repository_button"] = True
-    else:
-        del config["launch_buttons"]
-    (source / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-    options = ["--warningiserror", "--keep-going", "--quiet"]
-    done = subprocess.run([*command, source, *options], capture_output=True, text=True)
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    done = subprocess.run(
+        [*command, "build", "--quiet", str(source)],
+        cwd=ROOT,
+        env=os.environ | {"BOOK_REPOSITORY": repository or ""},
+        capture_output=True,
+        text=True,
+    )
     # Jupyter Book ends a failed build with its own traceback, which hides the warnings above it.
     problems = done.stderr.rpartition("Traceback (most recent call last)")[0]
     click.echo(problems or done.stderr, err=True, nl=False)

@@ -7,10 +7,12 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from unittest.mock import Mock
 
 import click
 import matplotlib.pyplot as plt
 import nbformat
+import nbval.kernel
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
@@ -20,7 +22,7 @@ from plain import REFERENCE
 from shrinkdesign import book
 from shrinkdesign._course import notebook, page
 from shrinkdesign._course.chapters import Chapter
-from tools import shape, site, teaching
+from tools import kernels, shape, site, teaching
 
 SAMPLE = (REFERENCE / "sample_chapter.txt").read_text("utf-8")
 
@@ -146,6 +148,14 @@ def test_nbval_finds_a_stale_sentence_slider_and_solution_but_ignores_pixels(cha
     done = subprocess.run(check, cwd=site.ROOT, capture_output=True, text=True)
     assert done.returncode == 1
     assert "3 failed, 6 passed" in done.stdout
+
+
+def test_nbval_starts_a_kernel_again_if_the_first_one_dies(monkeypatch):
+    start = Mock(side_effect=[RuntimeError("Kernel died"), "a kernel"])
+    monkeypatch.setattr(kernels, "_start_once", start)
+    monkeypatch.setattr(nbval.kernel, "start_new_kernel", start)
+    kernels.pytest_configure()
+    assert nbval.kernel.start_new_kernel(kernel_name="python") == "a kernel"
 
 
 def test_a_small_palette_keeps_the_colours():

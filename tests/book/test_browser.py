@@ -5,7 +5,10 @@ import http.server
 import os
 import re
 import shutil
+import subprocess
+import sys
 import threading
+import zipfile
 from pathlib import Path
 from urllib.parse import quote, unquote, urldefrag, urlsplit
 
@@ -16,6 +19,7 @@ from plain import REFERENCE
 from playwright.sync_api import expect, sync_playwright
 
 import shrinkdesign as sd
+from shrinkdesign import book as sd_book
 from shrinkdesign._course import page, rerun
 from shrinkdesign._course.chapters import Chapter, chapters
 from tools import shape, site, teaching
@@ -29,6 +33,10 @@ PAGES = [
 ]
 PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 800}
 PROJECTOR = {"width": 1366, "height": 768}
+STRAYS = [
+    *(".venv/lib/notes.md", "venv/lib/notes.rst", "_build/source/book/index.md"),
+    *("rerun/01-first-design.ipynb", "plan/protocol.md", "notebooks/Untitled.ipynb"),
+]
 TERMS = [
     *("RCT", "CATE", "treatment effect", "subgroup", "heterogeneous", "confidence interval"),
     *("James-Stein", "sensitivity analysis", "positivity", "transportability", "unconfoundedness"),
@@ -127,9 +135,22 @@ def visitor(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def book(visitor):
+def book(visitor, tmp_path_factory):
+    """The site that Jupyter Book's own command builds, in a checkout that has been worked in."""
+    checkout = tmp_path_factory.mktemp("checkout")
+    for folder in ("book", "notebooks", "shrinkdesign", "tools"):
+        shutil.copytree(site.ROOT / folder, checkout / folder)
+    for name in ("_config.yml", "_toc.yml", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(site.ROOT / name, checkout)
+    for name in STRAYS:
+        (checkout / name).parent.mkdir(parents=True, exist_ok=True)
+        (checkout / name).write_text("No title, and [a dead link](absent.md).")
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", "."]
+    unset = os.environ | {"BOOK_REPOSITORY": ""}
+    done = subprocess.run(command, cwd=checkout, env=unset, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
     reader = visitor("html")
-    assert site.build(reader.folder.parent, stored=True, repository=None) == 0
+    shutil.move(checkout / "_build/html", reader.folder)
     return reader
 
 
@@ -148,6 +169,12 @@ def test_each_page_of_the_book(book, name):
     assert book.faults(f"{name}.html") == []
 
 
+def test_the_student_notebooks_are_the_books_chapters(book):
+    with zipfile.ZipFile(book.folder / "downloads/student-notebooks.zip") as pack:
+        names = [Path(name).stem for name in pack.namelist() if name.endswith(".ipynb")]
+    assert names == [*(chapter.name for chapter in chapters()), "bibliography"]
+
+
 def test_the_contents_give_each_chapter_the_number_in_its_name(book):
     with book.open("book/index.html", []) as tab:
         for chapter in chapters():
@@ -162,6 +189,28 @@ def test_a_chapters_first_picture_begins_within_two_screens(book, name):
         tab.evaluate("window.MathJax?.startup?.promise")
         top = tab.locator(".cell_output img:visible").first.bounding_box()["y"]
     assert top < 2 * DESKTOP["height"]
+
+
+@pytest.mark.parametrize("name", [TOC["root"], *(f"notebooks/{one.name}" for one in chapters())])
+def test_a_phone_shows_the_labels_of_figures_at_a_readable_size(book, name):
+    with book.open(f"{name}.html", [], PHONE) as tab:
+        tab.evaluate("document.querySelectorAll('main details').forEach(fold => fold.open = true)")
+        pictures = tab.locator(".bd-article img:visible").evaluate_all(
+            "all => Promise.all(all.map(one => one.decode().then(() => "
+            "[one.getBoundingClientRect().width, one.naturalWidth])))"
+        )
+    dots_in_a_label = sd_book._STYLE["font.size"] / 72 * sd_book._DOTS_PER_INCH
+    assert min(dots_in_a_label * shown / drawn for shown, drawn in pictures) >= 11
+
+
+def test_a_phone_scrolls_to_a_figures_far_edge_and_keeps_its_slider_in_sight(book):
+    with book.open("notebooks/03-estimator.html", [], PHONE) as tab:
+        for kind in (".book-picture", ".book-slider"):
+            frame = tab.locator(kind).first
+            frame.evaluate("frame => frame.scrollLeft = frame.scrollWidth")
+            picture = frame.locator("img:visible").bounding_box()
+            assert picture["x"] < 0 < picture["x"] + picture["width"] <= PHONE["width"]
+        assert frame.locator("input").bounding_box()["x"] >= 0
 
 
 def test_the_book_has_three_sliders(book):
