@@ -14,10 +14,10 @@ def duration(seconds):
 
 
 def ratio(value):
-    if value == 1:
-        return "no slower"
     times = 1 / value if value < 0.5 else value
     figure = f"{float(f'{times:.2g}'):,g}"
+    if figure == "1":
+        return "about as long"
     return f"{figure} times faster" if value < 0.5 else f"{figure} times as long"
 
 
@@ -25,11 +25,12 @@ def line(row, megabytes):
     """The row as Markdown, and whether it meets its target."""
     measured = row.seconds / row.baseline_seconds
     met = measured <= row.most and row.agrees and megabytes < row.most_megabytes
+    target = "no slower" if row.most == 1 else ratio(row.most)
     cells = [
         f"{row.work}: {duration(row.seconds)}",
         f"{row.baseline}: {duration(row.baseline_seconds)}",
         f"**{ratio(measured)}**" + (f"; {row.check}" if row.check else ""),
-        ratio(row.most) + ("" if met else " (missed)"),
+        target + ("" if met else " (missed)"),
         f"{megabytes:,.0f} MB",
     ]
     return f"| {' | '.join(cells)} |", met

@@ -17,3 +17,11 @@ def test_a_row_that_meets_its_target():
 def test_time_disagreement_and_memory_can_each_miss(change):
     text, met = line(ROW._replace(**change), 200)
     assert "(missed)" in text and not met
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [(0.96, "0.96 times as long"), (1.01, "about as long"), (1.1, "1.1 times as long")],
+)
+def test_a_ratio_near_one(seconds, words):
+    assert f"| **{words}** | no slower" in line(ROW._replace(seconds=seconds, most=1), 200)[0]
