@@ -39,7 +39,7 @@ TRIAL_ONLY = dict.fromkeys(
     option("--alpha", float, "One minus the level of the intervals.", default=0.05),
 )
 @table_options.trial
-@output("analysis.html, analysis.json, estimates.csv and forest.svg")
+@output("analysis.html, analysis.json, estimates.csv, subgroups.csv and the forest plots")
 def analyze(
     plan: tuple[Path, ...], trial_file: Path, as_json: bool, out: Path | None, **given: Any
 ) -> None:
@@ -53,17 +53,20 @@ def analyze(
     if not plan and trial_file.suffix.lower() == ".json":
         raise sd.InputError(f"{trial_file} looks like a plan. Give the trial's file after it.")
     given["cuts"] = given.pop("cut")
-    basis = _plan_or_study(plan, given)
-    analysis = sd.analyze(basis, trial_file, **given)
+    basis, keywords = plan_or_study(plan, given)
+    analysis = sd.analyze(basis, trial_file, **keywords)
     if out is not None:
-        write(_analysis_files(analysis, out))
+        _write_analysis(analysis, out)
     show(analysis, as_json)
 
 
-def _plan_or_study(plan: tuple[Path, ...], given: dict[str, Any]) -> "sd.Plan | sd.Study | None":
-    """Open what the trial is analysed against, and take the options for that out of ``given``."""
-    study, summary = given.pop("study"), given.pop("summary")
-    model = {name: given.pop(name) for name in ("covariates", "strata_in_model")}
+def plan_or_study(
+    plan: tuple[Path, ...], given: dict[str, Any]
+) -> tuple["sd.Plan | sd.Study | None", dict[str, Any]]:
+    """Open what the trial is analysed against. The options that are left are the trial's."""
+    trial = dict(given)
+    study, summary = trial.pop("study", None), trial.pop("summary", None)
+    model = {name: trial.pop(name) for name in ("covariates", "strata_in_model") if name in trial}
     if len(plan) + bool(study) + bool(summary) > 1:
         raise sd.InputError("Give the trial's file with only one PLAN, --study or --summary.")
     if not study and any(model.values()):
@@ -73,25 +76,34 @@ def _plan_or_study(plan: tuple[Path, ...], given: dict[str, Any]) -> "sd.Plan | 
         )
     if summary:
         with spelling(flags=True, remarks=TRIAL_ONLY):
-            return sd.Study.from_summary(summary)
+            return sd.Study.from_summary(summary), trial
     if not study:
-        return sd.Plan.load(*plan) if plan else None
-    if absent := [f"--{name}" for name in table_options.NEEDED if given[name] is None]:
+        return sd.Plan.load(*plan) if plan else None, trial
+    if absent := [f"--{name}" for name in table_options.NEEDED if not trial.get(name)]:
         raise sd.InputError(f"Name the columns of both files with {', '.join(absent)}.")
-    labels, weighted = given["categorical"] or [], model["covariates"] or []
-    given["categorical"] = [name for name in labels if name not in weighted]
+    labels, weighted = trial.get("categorical") or [], model.get("covariates") or []
+    trial["categorical"] = [name for name in labels if name not in weighted]
     model["categorical"] = [name for name in labels if name in weighted]
-    model |= {name: given[name] for name in CODING}
+    model["cuts"] = trial.pop("cuts", None)
+    model |= {name: trial.get(name) for name in CODING}
     with spelling(flags=True, remarks=TRIAL_ONLY):
-        return sd.Study.from_units(study, cuts=given.pop("cuts"), **model)
+        return sd.Study.from_units(study, **model), trial
 
 
-def _analysis_files(analysis: "sd.Analysis", out: Path) -> dict[Path, Any]:
+def _write_analysis(analysis: "sd.Analysis", out: Path) -> None:
+    from .._report import forest
     from .._report.page import forest_svg
 
-    return {
+    files = {
         out / "analysis.html": analysis.report(),
         out / "analysis.json": analysis.to_json(),
         out / "estimates.csv": analysis.estimates.reset_index(),
-        out / "forest.svg": forest_svg(analysis._record),
+        out / "subgroups.csv": analysis.subgroups,
+        out / "forest.svg": forest_svg(forest.of_strata(analysis._record)),
     }
+    second_plot = out / "forest-subgroups.svg"
+    if not analysis.subgroups.empty:
+        files[second_plot] = forest_svg(forest.of_subgroups(analysis._record))
+    write(files)
+    if second_plot not in files and second_plot.is_file():
+        second_plot.unlink()  # an earlier analysis's plot would pass for this one's

@@ -12,7 +12,7 @@ from .._errors import InputError, fraction
 from .._maths.arrays import Array
 from .._public import public
 from .._records.estimators import ESTIMATORS, Estimator
-from .._report import plots
+from .._report import forest
 from .._report.analysis import estimates_grid, findings_in_words, two_kinds_of_interval
 from .._report.result import Grid, Result, Section
 from .._report.wording import few_strata
@@ -173,7 +173,8 @@ class Hierarchical(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a forest plot of one trial, with these intervals beside the trial's own."""
-        return plots.forest(self._only_trial("plot"), self.alpha, self._estimator, ax)
+        table = self._only_trial("plot")
+        return forest.draw(forest.of_estimates(table, self.alpha, self._estimator), ax)
 
     @property
     def _shape(self) -> tuple[int, ...]:

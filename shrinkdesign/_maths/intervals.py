@@ -16,15 +16,22 @@ def newcombe(rate: Array, count: Array, alpha: float) -> tuple[Array, Array]:
     return effect - np.hypot(down[..., 0], up[..., 1]), effect + np.hypot(up[..., 0], down[..., 1])
 
 
-def student(
-    estimate: Array, variance: Array, parts: Array, freedom: Array, alpha: float, binary: bool
-) -> tuple[Array, Array]:
-    """Student's interval, with Satterthwaite's degrees of freedom from the arms on the last axis.
+def satterthwaite(parts: Array, freedom: Array) -> Array:
+    """The degrees of freedom of a variance whose ``parts`` lie on the last axis.
 
-    Each arm has its ``parts`` of the variance and its own degrees of ``freedom``, taken as at least
-    one. A difference of rates stays within -1 and 1.
+    Each part has its own degrees of ``freedom``, taken as at least one.
     """
-    combined = parts.sum(-1) ** 2 / (parts**2 / np.maximum(freedom, 1)).sum(-1)
-    reach = stdtrit(combined, 1 - alpha / 2) * np.sqrt(variance)
+    return parts.sum(-1) ** 2 / (parts**2 / np.maximum(freedom, 1)).sum(-1)
+
+
+def student(
+    estimate: Array | float,
+    variance: Array | float,
+    freedom: Array | float,
+    alpha: float,
+    binary: bool,
+) -> tuple[Array, Array]:
+    """Student's interval. A difference of rates stays within -1 and 1."""
+    reach = stdtrit(freedom, 1 - alpha / 2) * np.sqrt(variance)
     limit = 1 if binary else np.inf
     return np.clip(estimate - reach, -limit, limit), np.clip(estimate + reach, -limit, limit)

@@ -41,9 +41,9 @@ class OverallTest(NamedTuple):
         def effect_and_need(change: float) -> tuple[float, float]:
             rate = np.column_stack([np.clip(control + sign * change, 0, 1), control])
             variance = rate * (1 - rate)
-            # The analysis gives a smoothed variance to an arm whose outcome never varies.
+            # An arm whose outcome never varies is smoothed, by a share for the overall effect.
             constant = rate**self.counts + (1 - rate) ** self.counts
-            estimated = variance + constant * smoothed_variance(self.counts)
+            estimated = variance + constant * smoothed_variance(self.counts) / len(self.counts)
             return sign * self.weights @ (rate[:, 0] - control), self.detects(variance, estimated)
 
         def excess(change: float) -> float:

@@ -31,6 +31,12 @@ class Modelled(NamedTuple):
         return np.abs(self.lean) > LARGEST_LEAN
 
 
+def mean_cubes(cell: Array, deviation: Array, count: Array) -> Array:
+    """Each arm's mean cubed deviation. A ``cell`` is a position in the flattened ``count``."""
+    sums = np.bincount(cell, deviation * deviation * deviation, count.size)
+    return sums.reshape(count.shape) / np.maximum(count, 1)
+
+
 def usual_variance(count: Array, variance: Array, binary: bool, lent: Array | None = None) -> Array:
     """Each arm's own unbiased variance, or a stand-in where that is 0.
 
@@ -53,8 +59,7 @@ def modelled(count: Array, variance: Array, cubed: Array, usual: Array) -> Model
     keeps its ``usual`` variances if it never varies. If an arm has under two people it keeps them
     too, and has no say in the rest.
     """
-    count, variance, cubed, usual = np.broadcast_arrays(count, variance, cubed, usual)
-    takes_part = (count >= 2).all(-1, keepdims=True)
+    takes_part: Array = np.all(count >= 2, axis=-1, keepdims=True)
     count = np.where(takes_part, count, 2.0)  # so that nothing below divides by zero
     fitted = _two_factors(count, variance, np.where(takes_part, usual, 0), takes_part)
     fitted = np.where(fitted > 0, fitted, usual)

@@ -1,16 +1,46 @@
 """A trial's analysis, field by field as its JSON holds it."""
 
 from dataclasses import dataclass, field
+from typing import NotRequired, TypedDict
 
 import pandas as pd
 
 from .serial import OPTIONAL, indexed_by
 from .study import StudyRecord, TrialReading
 
+SUBGROUP_COLUMNS = [
+    *["variable", "level", "n_treated", "n_control", "mean_treated", "mean_control"],
+    *["trial", "trial_lower", "trial_upper", "estimate", "p_interaction"],
+]
+
+
+class Heterogeneity(TypedDict):
+    """An F test that all strata have one effect, with its two degrees of freedom."""
+
+    statistic: float
+    df: list[float]
+    p_value: float
+
+
+class OverallEffect(TypedDict):
+    """An `Overall` as users get it."""
+
+    estimate: float
+    standard_error: float
+    lower: float
+    upper: float
+    weighting: str
+    weights: dict[str, float]
+    unadjusted: NotRequired["OverallEffect"]
+    trial_mix: NotRequired["OverallEffect"]
+
 
 @dataclass(frozen=True)
 class Overall:
-    """The stratified estimate of the average effect, from the trial alone."""
+    """The stratified estimate of the average effect, from the trial alone.
+
+    Unless the strata are weighted by their shares of the trial, ``trial_mix`` has that figure too.
+    """
 
     estimate: float
     standard_error: float
@@ -19,6 +49,7 @@ class Overall:
     weighting: str
     weights: dict[str, float]
     unadjusted: "Overall | None" = field(default=None, metadata=OPTIONAL)
+    trial_mix: "Overall | None" = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,5 +68,7 @@ class AnalysisRecord:
     warnings: tuple[str, ...]
     overall: Overall
     planned_estimator: str | None
+    heterogeneity: Heterogeneity | None
+    subgroups: pd.DataFrame  # indexed by variable and level
     findings: pd.DataFrame | None = field(default=None, metadata=indexed_by("finding"))
     study: StudyRecord | None = field(default=None, metadata=OPTIONAL)

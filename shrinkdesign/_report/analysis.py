@@ -9,21 +9,37 @@ from .._errors import counted
 from .._records.analysis import AnalysisRecord, Overall
 from .._records.settings import TRIAL_ALONE
 from .._records.strata import ARMS
+from .._spelling import option
 from .result import Grid, Section, figures, shown
 from .study import coding, inputs, missing_values, with_kinds
+from .subgroups import (
+    arm_legend,
+    arm_results,
+    heterogeneity_in_figures,
+    heterogeneity_in_words,
+    spans,
+    subgroups_section,
+)
 from .wording import WEIGHTINGS, estimator_name, percent
 
 UNPLANNED = (
     "This analysis was not fixed in a plan. If its strata, covariates or estimator were chosen "
     "after the outcomes were seen, report it as exploratory."
 )
+POPULATIONS = {
+    "study": "in a population with the study's mix of strata",
+    "equal": "in a population with equal strata",
+    "trial": "among these participants",
+}
 
 
 def analysis_sections(analysis: AnalysisRecord) -> list[Section]:
     """What an analysis prints."""
     sections: list[Section] = [
+        ("Result", [_result(analysis)]),
         _overall(analysis),
         _estimates(analysis),
+        subgroups_section(analysis),
         _adjustment(analysis),
         _findings(analysis),
         _recruitment(analysis),
@@ -34,34 +50,58 @@ def analysis_sections(analysis: AnalysisRecord) -> list[Section]:
 
 def report_sections(analysis: AnalysisRecord) -> list[Section]:
     """An analysis's page, which opens with its result."""
-    sections: list[Section] = [("Result", [_result(analysis)]), ("Warnings", [*analysis.warnings])]
-    for title, parts in analysis_sections(analysis):
+    result, *others = analysis_sections(analysis)
+    sections: list[Section] = [result, ("Warnings", [*analysis.warnings])]
+    for title, parts in others:
         sections.append((title, [part for part in parts if part not in analysis.warnings]))
     return [section for section in sections if section[1]]
 
 
 def _result(analysis: AnalysisRecord) -> str:
-    table, overall = analysis.strata, analysis.overall
-    effect, low, high = figures([overall.estimate, overall.lower, overall.upper])
-    ranges = table[["trial", "estimate"]].agg(["min", "max"])
+    """Who was analysed, the overall effect, and how far the strata differ."""
+    sentences = [_participants(analysis), *_overall_in_words(analysis)]
+    if len(analysis.strata) > 1:
+        sentences.append(_range_of_effects(analysis))
+    return " ".join(sentences + heterogeneity_in_words(analysis))
+
+
+def _participants(analysis: AnalysisRecord) -> str:
+    return (
+        f"The analysis has {counted(analysis.settings.rows_used, 'participant')} in "
+        f"{counted(len(analysis.strata), 'stratum', 'strata')}."
+    )
+
+
+def _overall_in_words(analysis: AnalysisRecord) -> list[str]:
+    overall, mix = analysis.overall, analysis.overall.trial_mix
+    scale = [overall.estimate, overall.lower, overall.upper]
+    effect, low, high = figures(scale)
+    adjusted = " and adjusted for baseline" if analysis.settings.adjust else ""
+    population = POPULATIONS[overall.weighting if mix else "trial"]
+    sentences = [
+        f"From the trial alone{adjusted}, the overall effect of treatment is {effect} "
+        f"({_level(analysis)} confidence interval {low} to {high}) {population}."
+    ]
+    if mix:
+        effect, low, high = figures([mix.estimate, mix.lower, mix.upper], scale)
+        sentences.append(f"With the trial's own mix of strata it is {effect} ({low} to {high}).")
+    return sentences
+
+
+def _range_of_effects(analysis: AnalysisRecord) -> str:
+    ranges = analysis.strata[["trial", "estimate"]].agg(["min", "max"])
     own, shrunk = (" to ".join(figures(ranges[name], ranges)) for name in ranges)
     with_shrinkage = f", and from {shrunk} with {estimator_name(analysis.estimator)}"
     if analysis.planned_estimator == TRIAL_ALONE or analysis.estimator not in analysis.risk:
         with_shrinkage = ""
-    adjusted = " and adjusted for baseline" if analysis.settings.adjust else ""
-    by_stratum = f" The strata's effects run from {own} in the trial alone{with_shrinkage}."
-    return (
-        f"The analysis has {counted(analysis.settings.rows_used, 'participant')} in "
-        f"{counted(len(table), 'stratum', 'strata')}. From the trial alone{adjusted}, the "
-        f"overall effect of treatment is {effect} ({_level(analysis)} confidence interval {low} "
-        f"to {high}).{by_stratum if len(table) > 1 else ''}"
-    )
+    return f"The strata's effects run from {own} in the trial alone{with_shrinkage}."
 
 
 def _overall(analysis: AnalysisRecord) -> Section:
     overall, reading = analysis.overall, analysis.settings
     lost = reading.missing_outcomes
-    blanks = " If a blank means 0 or no, say so with --blank-outcome." * any(lost.values())
+    advice = f" If a blank means 0 or no, say so with {option('blank_outcome')}."
+    blanks = advice if any(lost.values()) else ""
     return "Overall effect", [
         *([UNPLANNED] if analysis.planned_estimator is None else []),
         f"Effects are treated minus control. {coding(reading)}",
@@ -100,18 +140,20 @@ def _adjustment(analysis: AnalysisRecord) -> Section:
     ]
 
 
-def estimates_grid(table: pd.DataFrame, alpha: float) -> Grid:
-    """Each stratum's estimates, with intervals for the shrunk ones or else their weights."""
+def estimates_grid(
+    table: pd.DataFrame, alpha: float, arms: dict[str, list[str]] | None = None
+) -> Grid:
+    """Each stratum's ``arms`` and estimates, with the shrunk ones' intervals or else weights."""
 
     def column(name: str) -> list[str]:
         return figures(table[name], table.filter(["trial_lower", "trial_upper", "observational"]))
 
     def interval(prefix: str) -> list[str]:
-        ends = zip(column(f"{prefix}lower"), column(f"{prefix}upper"), strict=True)
-        return ["-" if low == "-" else f"{low} to {high}" for low, high in ends]
+        return spans(column(f"{prefix}lower"), column(f"{prefix}upper"))
 
     columns: dict[str, Any] = {
         "Stratum": table.index,
+        **(arms or {}),
         "Trial": column("trial"),
         f"Trial's {percent(1 - alpha)} interval": interval("trial_"),
         **({"Study": column("observational")} if "observational" in table else {}),
@@ -127,19 +169,43 @@ def estimates_grid(table: pd.DataFrame, alpha: float) -> Grid:
 
 
 def _estimates(analysis: AnalysisRecord) -> Section:
-    table, name = analysis.strata, analysis.estimator
+    table, binary = analysis.strata, analysis.settings.binary
+    notes = []
+    if analysis.estimator in analysis.risk:
+        notes = [two_kinds_of_interval(table)] if "lower" in table else _stein_notes(analysis)
+    return "Estimates by stratum", [
+        f"{_how_shrunk(analysis)} {arm_legend(binary)}",
+        estimates_grid(table, analysis.alpha, arm_results(table, binary)),
+        *notes,
+        *_skewed(analysis),
+        *heterogeneity_in_figures(analysis),
+    ]
+
+
+def _how_shrunk(analysis: AnalysisRecord) -> str:
+    name, planned = analysis.estimator, analysis.planned_estimator
     if name not in analysis.risk:  # too few strata had both arms
-        return "Estimates by stratum", [
-            "Nothing was shrunk.",
-            estimates_grid(table, analysis.alpha),
-        ]
+        return "Nothing was shrunk."
     used = f"The shrunk estimates are those of {estimator_name(name)}"
-    if analysis.planned_estimator == TRIAL_ALONE:
-        used += ". The plan was to report the trial alone, so they are only for comparison"
-    elif analysis.planned_estimator not in (name, None):
-        used += f", in place of the plan's {analysis.planned_estimator}"
-    notes = [two_kinds_of_interval(table)] if "lower" in table else _stein_notes(analysis)
-    return "Estimates by stratum", [f"{used}.", estimates_grid(table, analysis.alpha), *notes]
+    if planned == TRIAL_ALONE:
+        return f"{used}. The plan was to report the trial alone, so they are only for comparison."
+    return f"{used}." if planned in (name, None) else f"{used}, in place of the plan's {planned}."
+
+
+def _skewed(analysis: AnalysisRecord) -> list[str]:
+    """Where modelled variances were used, if the rule for a skewed outcome acted."""
+    table, reading = analysis.strata.dropna(subset="trial"), analysis.settings
+    if len(table) < 2 or table["shrinkage_variance"].equals(table["variance"]):
+        return []
+    is_newcombes = reading.binary and not reading.adjust
+    widened = "the tests" if is_newcombes else "the trial's intervals by stratum and the tests"
+    fitted = "lower" in table and analysis.estimator in analysis.risk
+    return [
+        "The outcome is skewed enough that an arm's variance moves with its mean, so each "
+        "stratum's variance was also modelled from both of its arms: "
+        + ("the shrunk estimates use that variance, and " if fitted else "")
+        + f"{widened} use it where it is larger than the stratum's own."
+    ]
 
 
 def _stein_notes(analysis: AnalysisRecord) -> list[str]:

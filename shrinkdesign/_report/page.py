@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from .._records.analysis import AnalysisRecord
 from .._records.plan import PlanRecord
 from . import analysis as analysis_text
+from . import forest, plots
 from . import plan as plan_text
-from . import plots
 from .result import Section, to_html
 
 MOST_ROWS = 60  # a figure with more rows than this says less than its table
@@ -53,15 +53,21 @@ def analysis_page(analysis: AnalysisRecord) -> str:
     pictures = {}
     if len(analysis.strata) <= MOST_ROWS:
         alt = "A forest plot of the trial's, the shrunk and the study's estimate in each stratum."
-        pictures["Estimates by stratum"] = _image(forest_svg(analysis), alt)
+        pictures["Estimates by stratum"] = _forest_image(forest.of_strata(analysis), alt)
+    if 0 < len(analysis.subgroups) <= MOST_ROWS:
+        alt = "A forest plot of the trial's and the shrunk estimate in each subgroup."
+        pictures["Subgroups"] = _forest_image(forest.of_subgroups(analysis), alt)
     title = f"Analysis of a stratified trial of {analysis.settings.rows_used:,} participants"
     return _page(title, analysis_text.report_sections(analysis), pictures)
 
 
-def forest_svg(analysis: AnalysisRecord) -> str:
-    """An analysis's forest plot."""
-    draw = partial(plots.forest, analysis.strata, analysis.alpha, analysis.estimator)
-    return _svg(draw, round(1.5 * len(analysis.strata)))
+def forest_svg(plot: forest.Forest) -> str:
+    """A forest plot as a file, at the width of a journal's page."""
+    return _svg(partial(forest.draw, plot), plot.size)
+
+
+def _forest_image(plot: forest.Forest, alt: str) -> str:
+    return _image(forest_svg(plot), alt, 'class="forest" width="832"')
 
 
 def _page(title: str, sections: list[Section], pictures: dict[str, str]) -> str:
@@ -76,20 +82,20 @@ def _page(title: str, sections: list[Section], pictures: dict[str, str]) -> str:
 def _picture(draw: Callable[..., Any], rows: pd.DataFrame | None, alt: str) -> str:
     if rows is None or not 0 < len(rows) <= MOST_ROWS:
         return ""
-    return _image(_svg(partial(draw, rows), len(rows)), alt)
+    return _image(_svg(partial(draw, rows), plots.size_for(len(rows))), alt)
 
 
-def _image(svg: str, alt: str) -> str:
+def _image(svg: str, alt: str, size: str = 'width="680"') -> str:
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
-    return f'<img width="680" alt="{html.escape(alt)}" src="{source}">\n'
+    return f'<img {size} alt="{html.escape(alt)}" src="{source}">\n'
 
 
-def _svg(draw: Callable[..., Any], rows: int) -> str:
+def _svg(draw: Callable[..., Any], size: tuple[float, float]) -> str:
     """A figure that is the same on every run. Its text stays text, in the reader's fonts."""
     style: dict[Any, Any] = {"svg.hashsalt": "shrinkdesign", "svg.fonttype": "none"}
     with rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, text = Figure(plots.size_for(rows), layout="constrained"), io.StringIO()
+        figure, text = Figure(size, layout="constrained"), io.StringIO()
         draw(figure.subplots())
         figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return text.getvalue()

@@ -158,20 +158,3 @@ def error_curve(curve: pd.DataFrame, target: float, estimator: str, ax: "Axes | 
     ax.axhline(target, color="black", linewidth=1, label="Target")
     ax.set(xlabel="Participants", ylabel="RMSE per stratum (outcome units)", ylim=(0, None))
     return _legend(ax, 4)
-
-
-def forest(table: pd.DataFrame, alpha: float, estimator: str, ax: "Axes | None") -> "Axes":
-    ax, y = _rows(_axis(ax, round(1.5 * len(table))), table.index, EFFECT)
-    ax.axvline(0, color=COLOURS["muted"], linewidth=1)
-    ax.hlines(y - 0.22, table["trial_lower"], table["trial_upper"], color=COLOURS["trial"])
-    level = f"{100 * (1 - alpha):g}%"
-    label = f"Trial, with its {level} interval"
-    ax.plot(table["trial"], y - 0.22, "o", color=COLOURS["trial"], label=label)
-    colour, label = colour_of(estimator), "Shrunk"
-    if "lower" in table:
-        label = "Shrunk, with its own"
-        ax.hlines(y, table["lower"], table["upper"], color=colour)
-    ax.plot(table["estimate"], y, "D", color=colour, label=label)
-    if (study := table.get("observational")) is not None:
-        ax.plot(study, y + 0.22, "s", color=COLOURS["observational"], label="Study")
-    return _legend(ax)

@@ -42,6 +42,13 @@ ADJUSTMENT = (
     "share. A missing covariate will take its mean over both arms, with a term for being missing. "
     "The unadjusted estimates will also be reported."
 )
+SKEW = (
+    "If the outcome is so skewed that the arms' own variances would bias a precision-weighted mean "
+    "by over a quarter of its standard error, shrinkdesign's rule for skewed outcomes will apply: "
+    "each arm's variance will be modelled as a factor for the arm times one for the stratum. Any "
+    "hierarchical model will then use the modelled variances. The tests of heterogeneity, and any "
+    "interval for a stratum that uses Student's t, will use the larger of the modelled and the own."
+)
 WITH_INTERVALS = (
     "These estimates will be reported with 95% credible intervals, beside the trial's own. "
     "The intervals are meant to cover on average over strata, and not in each stratum."
@@ -127,6 +134,7 @@ def planned_analysis(plan: PlanRecord) -> str:
     )
     if plan.covariates:
         text += " " + ADJUSTMENT.format(adjusted_for(plan))
+    text += f" {SKEW}"
     if plan.stands_alone:
         return text
     estimator = ESTIMATORS[plan.planned_analysis]

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import InputError, listing
+from .._maths import skew
 from .._maths.arrays import Array
-from .._maths.weighting import moments, smoothed_variance
+from .._maths.weighting import moments
 from .._records.strata import ARMS, arms_named, by_arm
+from .._spelling import option
 from .basis import Basis
 
 REMEDIES = {
@@ -22,19 +24,29 @@ REMEDIES = {
 
 @dataclass(frozen=True)
 class Arms:
-    """By stratum and arm: the count, the mean, the outcome's variance, and any key of REMEDIES."""
+    """By stratum and arm: the count, the mean, the outcome's variance, and any key of REMEDIES.
+
+    An arm with a ``flag`` has a variance that was lent or smoothed. ``cubed`` is the mean cubed
+    deviation.
+    """
 
     labels: list[str]
     binary: bool
     count: Array
     mean: Array
     variance: Array
+    cubed: Array
     flag: Array
 
     @property
     def variance_of_mean(self) -> Array:
         """The estimated variance of each arm's mean."""
         return self.variance / np.maximum(self.count, 1)
+
+    @property
+    def smoothed(self) -> Array:
+        """Which arms had no events, or only events."""
+        return np.isin(self.flag, ["no events", "only events"])
 
     def flags_by_stratum(self) -> list[str]:
         """The arms of each stratum that needed special handling, in words."""
@@ -55,34 +67,35 @@ class Arms:
 
 def summarise_arms(cell: Array, y: Array, labels: list[str], binary: bool, basis: Basis) -> Arms:
     """Summarise each arm. One that cannot give its own variance borrows one or is smoothed."""
-    count, mean, variance, constant = _moments(cell, y, len(labels))
+    count, mean, variance, cubed = _moments(cell, y, len(labels))
     if not count.all(1).any():
         raise InputError(
-            "No stratum of the trial has both arms. Check --treatment. A trial that randomised "
-            "whole strata is a cluster trial, which is not supported."
+            f"No stratum of the trial has both arms. Check {option('treatment')}. A trial that "
+            "randomised whole strata is a cluster trial, which is not supported."
         )
-    smoothed, freedom = smoothed_variance(count), np.maximum(count - 1, 0)
-    pooled = (variance * freedom).sum() / max(freedom.sum(), 1)
-    lent = np.full(count.shape, pooled) if basis.summary is None else by_arm(basis.summary, "var")
-    lent = np.where((lent == 0) & binary, smoothed, lent)
+    constant = variance == 0
     cases = [count == 0, count == 1, constant & binary & (mean == 0), constant & binary, constant]
-    variance = np.select(cases, [np.nan, lent, smoothed, smoothed, lent], variance)
+    lent = None if basis.summary is None else by_arm(basis.summary, "var")
+    variance = np.where(count > 0, skew.usual_variance(count, variance, binary, lent), np.nan)
     if (certain := variance.sum(1) == 0).any():
         raise InputError(
             f"Stratum {listing(np.array(labels)[certain])} has no variance to go by. Check "
-            "--outcome, or use fewer --strata."
+            f"{option('outcome')}, or use fewer {option('strata')}."
         )
-    return Arms(labels, binary, count, mean, variance, np.select(cases, list(REMEDIES), ""))
+    flag = np.select(cases, list(REMEDIES), "")
+    return Arms(labels, binary, count, mean, variance, cubed, flag)
 
 
 def _moments(cell: Array, y: Array, strata: int) -> tuple[Array, Array, Array, Array]:
-    """Each arm's count, mean and unbiased variance, and whether its outcome never varies."""
+    """Each arm's count, mean, unbiased variance and mean cubed deviation."""
     order = np.lexsort([y, cell])
-    present, cell = np.unique(cell[order], return_inverse=True)
-    found = moments(cell, y[order], np.ones(len(cell)))
-    count, mean = np.zeros((strata, 2), int), np.full((strata, 2), np.nan)
-    variance, constant = np.zeros((strata, 2)), np.zeros((strata, 2), bool)
-    count.flat[present], mean.flat[present] = found.units, found.mean
+    cell, y = cell[order], y[order]
+    present, position = np.unique(cell, return_inverse=True)
+    found = moments(position, y, np.ones(len(cell)))
+    count = np.zeros((strata, 2), int)
+    count.flat[present] = found.units
+    mean = np.full((strata, 2), np.nan)
+    mean.flat[present] = found.mean
+    variance = np.zeros((strata, 2))
     variance.flat[present] = found.variance * found.units / np.maximum(found.units - 1, 1)
-    constant.flat[present] = found.constant
-    return count, mean, variance, constant
+    return count, mean, variance, skew.mean_cubes(cell, y - found.mean[position], count)

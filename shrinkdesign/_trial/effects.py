@@ -4,66 +4,135 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from .._errors import InputError, counted, listing
-from .._maths import adjustment, intervals
+from .._maths import adjustment, intervals, skew
 from .._maths.adjustment import NEGLIGIBLE, Regression
 from .._maths.arrays import Array, one_blas_thread
 from .._records.analysis import Overall
+from .._spelling import option
 from .._study.covariates import Terms, adjustment_terms
 from .arms import Arms
 from .rows import Trial
 
 PER_TERM = 20  # with fewer participants for each term, adjustment can cost more than it gains
+HARM, HARM_LEVEL = 2, 1e-4  # the rise in a stratum's variance that matters, and its test's level
+
+
+class WeightedMean(NamedTuple):
+    """A mean of the strata's estimates, in which each has its share. See `Effects.allowance`."""
+
+    shares: Array
+    estimate: float
+    variance: float
+    allowance: float
+    freedom: float
+    binary: bool
+
+    def interval(self, alpha: float) -> tuple[float, float]:
+        """Its confidence interval."""
+        ends = intervals.student(self.estimate, self.variance, self.freedom, alpha, self.binary)
+        return float(ends[0]), float(ends[1])
 
 
 class Effects(NamedTuple):
     """The strata's estimates, NaN where an arm is empty, and their covariance.
 
     Each arm's ``parts`` of the variance, with its degrees of ``freedom``, set those of an interval.
+    Of those parts, ``smoothing`` is what was added to arms with no events or only events.
+    ``shrinkage_variance`` is what a model is given.
     """
 
     arms: Arms
     estimate: Array
     covariance: Array
     parts: Array
+    smoothing: Array
     freedom: Array
+    shrinkage_variance: Array
     adjusted: bool
+
+    @property
+    def has_estimate(self) -> Array:
+        """Which strata have both arms."""
+        return ~np.isnan(self.estimate)
+
+    @property
+    def variance(self) -> Array:
+        """The estimated variance of each stratum's estimate."""
+        return np.where(self.has_estimate, self.covariance.diagonal(), np.nan)
+
+    @property
+    def allowance(self) -> Array:
+        """What a stratum's interval and the tests add to its variance for a skewed outcome."""
+        return np.maximum(self.shrinkage_variance - self.variance, 0)
+
+    @property
+    def freedom_by_stratum(self) -> Array:
+        """The degrees of freedom of each stratum's variance."""
+        return intervals.satterthwaite(self.parts, self.freedom)
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Each stratum's effect. Without adjustment its interval is Welch's, or Newcombe's."""
-        arms, effect = self.arms, self.estimate
-        variance = np.where(np.isnan(effect), np.nan, self.covariance.diagonal())
+        arms = self.arms
         if arms.binary and not self.adjusted:
-            ends = intervals.newcombe(arms.mean, np.maximum(arms.count, 1), alpha)
+            lower, upper = intervals.newcombe(arms.mean, np.maximum(arms.count, 1), alpha)
         else:
-            ends = intervals.student(effect, variance, self.parts, self.freedom, alpha, arms.binary)
+            variance = self.variance + self.allowance
+            lower, upper = intervals.student(
+                self.estimate, variance, self.freedom_by_stratum, alpha, arms.binary
+            )
         found = {
-            "trial": effect,
-            "variance": variance,
-            "trial_lower": ends[0],
-            "trial_upper": ends[1],
+            "trial": self.estimate,
+            "variance": self.variance,
+            "trial_lower": lower,
+            "trial_upper": upper,
         }
         return pd.DataFrame(found, pd.Index(arms.labels, name="stratum"))
 
+    def mean(self, weights: Array) -> WeightedMean:
+        """The weighted mean of the estimates, over the strata with a weight and both arms.
+
+        Smoothing gives an arm half an event. Over many strata those halves would outnumber the
+        real events, so the mean keeps only one stratum's worth of them.
+        """
+        used = self.has_estimate & (weights > 0)
+        shares = used * weights / weights[used].sum()
+        share = shares[used]
+        surplus = self.smoothing[used] * (1 - 1 / used.sum())
+        covariance = self.covariance[np.ix_(used, used)] - np.diag(surplus.sum(1))
+        parts = share[:, None] ** 2 * (self.parts[used] - surplus)
+        return WeightedMean(
+            shares,
+            estimate=float(share @ self.estimate[used]),
+            variance=float(share @ covariance @ share),
+            allowance=float(share**2 @ self.allowance[used]),
+            freedom=float(intervals.satterthwaite(parts.ravel(), self.freedom[used].ravel())),
+            binary=self.arms.binary,
+        )
+
     def overall(self, weighting: str, weights: Array, alpha: float) -> Overall:
-        """The weighted mean of the estimates, over the strata that have both arms."""
-        used, binary = ~np.isnan(self.estimate), self.arms.binary
-        weights = used * weights / weights[used].sum()
-        share = weights[used]
-        mean = share @ self.estimate[used]
-        variance = share @ self.covariance[np.ix_(used, used)] @ share
-        parts, freedom = share[:, None] ** 2 * self.parts[used], self.freedom[used]
-        ends = intervals.student(mean, variance, parts.ravel(), freedom.ravel(), alpha, binary)
-        estimate, error, lower, upper = map(float, [mean, np.sqrt(variance), *ends])
-        by_label = dict(zip(self.arms.labels, weights.tolist(), strict=True))
-        return Overall(estimate, error, lower, upper, weighting, by_label)
+        """The overall effect, under these weights."""
+        mean = self.mean(weights)
+        shares = dict(zip(self.arms.labels, mean.shares.tolist(), strict=True))
+        error = float(np.sqrt(mean.variance))
+        return Overall(mean.estimate, error, *mean.interval(alpha), weighting, shares)
 
 
 def unadjusted(arms: Arms) -> Effects:
     """The differences of the arms' means."""
-    effect, parts = arms.mean[:, 0] - arms.mean[:, 1], arms.variance_of_mean
-    return Effects(arms, effect, np.diag(parts.sum(1)), parts, arms.count - 1, False)
+    parts = arms.variance_of_mean
+    return Effects(
+        arms,
+        estimate=arms.mean[:, 0] - arms.mean[:, 1],
+        covariance=np.diag(parts.sum(1)),
+        parts=parts,
+        smoothing=np.where(arms.smoothed, parts, 0),
+        freedom=arms.count - 1,
+        shrinkage_variance=_for_shrinking(arms, parts, arms.cubed, parts.sum(1)),
+        adjusted=False,
+    )
 
 
 def adjusted(trial: Trial) -> tuple[Effects, list[str]]:
@@ -79,8 +148,31 @@ def adjusted(trial: Trial) -> tuple[Effects, list[str]]:
     contrast = np.kron(np.eye(len(arms.labels)), [1, -1])
     covariance = contrast @ covariance @ contrast.T + np.diag((parts - own).sum(1))
     effect = np.where(arms.count.all(1), contrast @ fit.intercept, np.nan)
-    found = Effects(arms, effect, covariance, parts, freedom.reshape(-1, 2), True)
-    return found, _doubts(fit, terms, trial)
+    cubed = skew.mean_cubes(trial.cell, fit.residual, arms.count)
+    found = Effects(
+        arms,
+        estimate=np.clip(effect, -1, 1) if arms.binary else effect,
+        covariance=covariance,
+        parts=parts,
+        smoothing=np.where(arms.smoothed, parts - own, 0),
+        freedom=freedom.reshape(-1, 2),
+        shrinkage_variance=_for_shrinking(arms, parts, cubed, covariance.diagonal()),
+        adjusted=True,
+    )
+    return found, _doubts(fit, terms, trial) + _harmed(found)
+
+
+def _for_shrinking(arms: Arms, parts: Array, cubed: Array, variance: Array) -> Array:
+    """Each stratum's ``variance``, with the arms' ``parts`` of it modelled if they lean.
+
+    An arm whose outcome never varies counts as having no variance, although its residuals do vary.
+    """
+    varies, usual = arms.flag == "", parts * arms.count
+    model = skew.modelled(arms.count, np.where(varies, usual, 0), np.where(varies, cubed, 0), usual)
+    if not model.is_needed:
+        return variance
+    of_slopes = np.maximum(variance - parts.sum(1), 0)
+    return (model.variance / np.maximum(arms.count, 1)).sum(1) + of_slopes
 
 
 def _refuse_what_cannot_be_fitted(fit: Regression, terms: Terms, trial: Trial) -> None:
@@ -99,7 +191,7 @@ def _refuse_what_cannot_be_fitted(fit: Regression, terms: Terms, trial: Trial) -
         raise InputError(
             f"The treatment cannot be told apart from {listing(names)}, which gives each "
             f"participant's arm in {listing(np.array(arms.labels)[confounded.any(0)])}. Leave "
-            "that out of --adjust, or group its rare values."
+            f"that out of {option('adjust')}, or group its rare values."
         )
     within = trial.outcome - arms.mean.ravel()[trial.cell]
     if fit.residual @ fit.residual < NEGLIGIBLE * (within @ within):
@@ -121,3 +213,24 @@ def _doubts(fit: Regression, terms: Terms, trial: Trial) -> list[str]:
             "more noise than it removes. Keep the covariates that best predict the outcome."
         )
     return found
+
+
+def _harmed(adjusted: Effects) -> list[str]:
+    """Warn of strata in which the residuals vary much more than the outcome itself does.
+
+    If the shared slopes suit a stratum, that takes a chance correlation, which an F test bounds.
+    """
+    arms = adjusted.arms
+    rise = adjusted.parts.sum(1) / arms.variance_of_mean.sum(1)
+    freedom = intervals.satterthwaite(arms.variance_of_mean, arms.count - 1) - 1
+    beyond_chance = fdtrc(1, freedom, (rise - 1) * freedom) < HARM_LEVEL
+    harmed = (rise > HARM) & beyond_chance & (arms.flag == "").all(1)
+    if not harmed.any():
+        return []
+    factor = np.sqrt(adjusted.variance / arms.variance_of_mean.sum(1))[harmed].max()
+    return [
+        f"Adjustment raises the standard error of {listing(np.array(arms.labels)[harmed])} by a "
+        f"factor of up to {factor:.1f}, because the slopes that all strata share do not fit there. "
+        "Report the unadjusted estimates too. If the strata differ greatly in scale, analyse the "
+        "outcome on a scale that they share."
+    ]

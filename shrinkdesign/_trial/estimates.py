@@ -24,9 +24,12 @@ from .._records.estimators import (
 from .._records.plan import PlanRecord
 from .._records.strata import both, by_arm
 from .._report.wording import few_strata
+from .._spelling import either, setting
 from . import effects
 from .basis import Basis
+from .effects import Effects
 from .rows import Trial
+from .subgroups import heterogeneity, subgroups
 
 NOT_SHRUNK = "Fewer than three strata have both arms, so nothing was shrunk."
 
@@ -48,9 +51,10 @@ def estimator_for(basis: Basis, given: str | None) -> Estimator:
     default = ADVISED if basis.study else WITHOUT_STUDY
     estimator = estimator_named(default if given is None else given)
     if estimator.uses_study and basis.summary is None:
+        how = either(command="with --study or --summary", python="as the first argument")
         raise InputError(
-            f"{given} needs an observational study. Give one with --study or --summary, or use "
-            f"--estimator {WITHOUT_STUDY}."
+            f"{given} needs an observational study. Give one {how}, or use "
+            f"{setting(estimator=WITHOUT_STUDY)}."
         )
     return estimator
 
@@ -61,7 +65,7 @@ def _unplanned_default(plan: PlanRecord | None, given: str | None, used: str) ->
         return []
     return [
         f"The plan names {planned}, but the analysis used its default, {used}. To follow the "
-        f"plan, give --estimator {planned}."
+        f"plan, give {setting(estimator=planned)}."
     ]
 
 
@@ -69,7 +73,8 @@ def estimate(basis: Basis, trial: Trial, given: str | None, alpha: float) -> Ana
     """The trial's own estimates, then the shrunk ones, then the recruitment, in one table."""
     estimator, plan = estimator_for(basis, given), basis.plan
     name, arms = estimator.name, trial.arms
-    table, overall, doubts = _trial_alone(trial, basis, alpha)
+    weighting, weights = _weights(trial, basis)
+    own, table, overall, doubts = _trial_alone(trial, weighting, weights, alpha)
     if (study := plan.by_stratum if plan else basis.summary) is not None:
         table["observational"] = study["mean_treated"] - study["mean_control"]
 
@@ -77,7 +82,8 @@ def estimate(basis: Basis, trial: Trial, given: str | None, alpha: float) -> Ana
     v = used["variance"].to_numpy()
     dominance = float(estimators.dominance_ratio(v, v))
     if estimator.has_intervals:
-        shrunk = _partially_pooled(used, estimator, basis, alpha, arms.binary)
+        strata = used.assign(shrinkage_variance=own.shrinkage_variance[own.has_estimate])
+        shrunk = _partially_pooled(strata, estimator, basis, alpha, arms.binary)
     else:
         shrunk = _stein(used, estimator, dominance)
     table = table.join(pd.DataFrame(shrunk.columns, used.index))
@@ -85,6 +91,9 @@ def estimate(basis: Basis, trial: Trial, given: str | None, alpha: float) -> Ana
     if plan:
         table[both("planned")] = by_arm(plan.by_stratum, "n").astype(int)
     table["flag"] = arms.flags_by_stratum()
+    table[both("mean")] = arms.mean
+    table["shrinkage_variance"] = own.shrinkage_variance
+    by_level = subgroups(own, trial.levels, table["estimate"].to_numpy(), weights, alpha)
     return AnalysisRecord(
         estimator=name,
         alpha=alpha,
@@ -100,26 +109,34 @@ def estimate(basis: Basis, trial: Trial, given: str | None, alpha: float) -> Ana
         ),
         overall=overall,
         planned_estimator=plan.planned_analysis if plan else None,
+        heterogeneity=heterogeneity(own),
+        subgroups=by_level.set_index(["variable", "level"]),
         findings=shrunk.findings,
         study=None if plan else basis.study,
     )
 
 
-def _trial_alone(
-    trial: Trial, basis: Basis, alpha: float
-) -> tuple[pd.DataFrame, Overall, list[str]]:
-    """The strata's effects and the overall one, with and without any adjustment."""
-    weights = stratum_weights(basis.summary if basis.study else None, len(trial.arms.labels))
+def _weights(trial: Trial, basis: Basis) -> tuple[str, Array]:
+    """Whose mix of strata the overall effect is for, and each stratum's weight in it."""
     if basis.summary is None:
-        weights = "trial", trial.arms.count.sum(1)
+        return "trial", trial.arms.count.sum(1)
+    return stratum_weights(basis.summary if basis.study else None, len(trial.arms.labels))
+
+
+def _trial_alone(
+    trial: Trial, weighting: str, weights: Array, alpha: float
+) -> tuple[Effects, pd.DataFrame, Overall, list[str]]:
+    """The strata's effects and the overall one, with any unadjusted ones beside them."""
     plain = effects.unadjusted(trial.arms)
-    table, overall = plain.table(alpha), plain.overall(*weights, alpha)
-    if not trial.covariates:
-        return table, overall, []
-    adjusted, doubts = effects.adjusted(trial)
-    table.columns = ["unadjusted", "unadjusted_variance", "unadjusted_lower", "unadjusted_upper"]
-    overall = replace(adjusted.overall(*weights, alpha), unadjusted=overall)
-    return adjusted.table(alpha).join(table), overall, doubts
+    own, doubts = effects.adjusted(trial) if trial.covariates else (plain, [])
+    table, overall = own.table(alpha), own.overall(weighting, weights, alpha)
+    if own.adjusted:
+        names = ["unadjusted", "unadjusted_variance", "unadjusted_lower", "unadjusted_upper"]
+        table[names] = plain.table(alpha)
+        overall = replace(overall, unadjusted=plain.overall(weighting, weights, alpha))
+    if weighting != "trial" and own.has_estimate.sum() > 1:
+        overall = replace(overall, trial_mix=own.overall("trial", trial.arms.count.sum(1), alpha))
+    return own, table, overall, doubts
 
 
 def _stein(strata: pd.DataFrame, estimator: Estimator, dominance: float) -> Shrunk:
@@ -147,6 +164,7 @@ def _partially_pooled(
     if len(strata) < LEAST_STRATA:
         columns = {"estimate": trial, "rmse": np.sqrt(v), "lower": lower, "upper": upper}
         return Shrunk(columns | {"clipped": np.zeros(len(v), bool)}, None, [NOT_SHRUNK])
+    v = strata["shrinkage_variance"].to_numpy(float)
     noise, doubts = _study_variance(basis, strata.index)
     doubts = (doubts if estimator.uses_study else []) + few_strata(estimator, len(strata))
     inputs = trial, np.asarray(strata.get("observational", 0 * trial), float), v, noise

@@ -22,7 +22,7 @@ from .arms import Arms, summarise_arms
 from .basis import Basis
 from .checks import against_plan, against_study, conduct
 from .coding import read_arm, read_outcome
-from .strata import read_strata
+from .strata import Levels, read_strata
 
 LOSS = 0.5  # the share of outcomes that a trial may well lose
 
@@ -34,6 +34,7 @@ class Trial(NamedTuple):
     outcome: Array
     covariates: dict[str, Covariate]
     arms: Arms
+    levels: Levels
     reading: TrialReading
     warnings: list[str]
 
@@ -64,7 +65,7 @@ def read_trial(
     table, roles = people.table, people.roles
     arm, *codes = read_arm(people, basis)
     rows, arm = people.rows_with(arm), people.gather(roles.treatment, arm)
-    stratum, labels, groups = read_strata(people, basis, cuts, arm)
+    stratum, labels, levels, groups = read_strata(people, basis, cuts, arm)
     conduct.refuse_totals(people, stratum, arm)
     y, *events = read_outcome(people, basis, event, rows)
     y = people.gather(roles.outcome, y)
@@ -100,7 +101,7 @@ def read_trial(
     doubts += against_study.outcomes(people, y, keep, cell, arms, basis)
     doubts += against_study.same_people(arms, basis) + arms.warnings(basis)
     warnings = [*basis.warnings, *table.notes, *missing_values(reading), *doubts]
-    return Trial(cell, y[keep], kept, arms, reading, warnings)
+    return Trial(cell, y[keep], kept, arms, levels, reading, warnings)
 
 
 def _known_categories(roles: Roles, basis: Basis) -> list[str]:

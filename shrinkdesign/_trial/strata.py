@@ -1,5 +1,6 @@
 """Each participant's stratum: one of the study's, or else one that the trial's own columns make."""
 
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from .basis import Basis
 from .redcap import bands_or_codes
 
 EVERYONE = "all"  # the one stratum of a trial that has none
+Levels = dict[str, tuple[str | None, ...]]  # by variable, each stratum's level where it is known
 
 
 class Located(NamedTuple):
@@ -27,6 +29,7 @@ class Located(NamedTuple):
 
     stratum: Array
     labels: list[str]
+    levels: Levels
     columns: dict[str, Any]
 
 
@@ -40,12 +43,13 @@ def read_strata(people: People, basis: Basis, cuts: Any, arm: Array) -> Located:
             )
         return _locate(people, basis, list(basis.summary.index))
     if not (groups := read_groups(people, cuts)):
-        return Located(np.zeros(len(people), int), [EVERYONE], {})
+        return Located(np.zeros(len(people), int), [EVERYONE], {}, {})
     known, _ = people.complete({people.roles.treatment: arm} | groups)
     found, stratum = form_strata(people.table, groups, arm, known, cuts), np.full(len(people), -1)
     stratum[known] = np.argsort(found.shown)[found.cell // 2]
     people.table.notes.extend(found.notes)
-    return Located(stratum, [found.labels[k] for k in found.shown], groups)
+    levels = _by_variable(groups, [found.values[k] for k in found.shown])
+    return Located(stratum, [found.labels[k] for k in found.shown], levels, groups)
 
 
 def _locate(people: People, basis: Basis, labels: list[str]) -> Located:
@@ -62,14 +66,29 @@ def _locate(people: People, basis: Basis, labels: list[str]) -> Located:
             f"The strata of {basis.name} come from {listing(factors)}. Name a column for each, in "
             "that order, or one column that holds their labels."
         )
-    return _by_labels(people, columns, labels)
+    found = _by_labels(people, columns, labels)
+    return found._replace(levels=_levels_of(study)) if study else found
+
+
+def _levels_of(study: StudyReading) -> Levels:
+    return _by_variable([factor.column for factor in study.strata], study.values)
+
+
+def _by_variable(variables: Iterable[str], by_stratum: Iterable[Sequence[str | None]]) -> Levels:
+    return dict(zip(variables, zip(*by_stratum, strict=True), strict=True))
 
 
 def _by_labels(people: People, columns: list[str], labels: list[str]) -> Located:
     found = {name: people.gather(name, people.table.labels(name)) for name in columns}
     texts = (pd.Series(x).astype("string") for x in found.values())
     joined: Any = pd.Categorical(reduce(lambda a, b: a + JOIN + b, texts))
-    return Located(positions(people, ", ".join(columns), joined, labels), labels, found)
+    stratum = positions(people, ", ".join(columns), joined, labels)
+    first = dict(zip(*np.unique(stratum, return_index=True), strict=True))  # of each stratum
+    values = [
+        [column[first[k]] if k in first else None for column in found.values()]
+        for k in range(len(labels))
+    ]
+    return Located(stratum, labels, _by_variable(found, values), found)
 
 
 def _by_factors(
@@ -92,7 +111,7 @@ def _by_factors(
             f"{people.rows(unplanned)} of {table.name}. Correct those rows, or leave them out "
             f"with {setting(where='COL!=VALUE')}."
         )
-    return Located(stratum, labels, found)
+    return Located(stratum, labels, _levels_of(study), found)
 
 
 def _spellings(

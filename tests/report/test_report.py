@@ -86,10 +86,10 @@ def test_an_analysis_has_a_page_with_every_estimate(plan):
     page = analysis.report()
     assert f"is {analysis.overall['estimate']:.3f}" in section(page, "Result")
     assert "in place of the plan's kappa2+" in section(page, "Estimates by stratum")
-    shown = {row[0]: row[4:6] for row in rows(page.partition("Recruitment")[0]) if row}
+    shown = {row[0]: row[6:8] for row in rows(page.partition("<h2>Subgroups")[0]) if row}
     for label, row in analysis.estimates.iterrows():
         assert shown[label] == [f"{row.estimate:z.3f}", f"{row.lower:z.3f} to {row.upper:z.3f}"]
-    assert page.count("<img") == 1 and re.findall(r'(?:src|href)="(?!data:)', page) == []
+    assert page.count("<img") == 2 and re.findall(r'(?:src|href)="(?!data:)', page) == []
 
 
 def test_labels_in_another_script_raise_no_warning_of_matplotlibs(monkeypatch):
@@ -119,15 +119,15 @@ def test_labels_in_another_script_raise_no_warning_of_matplotlibs(monkeypatch):
         (2, {"method": "neyman"}, []),
         (12, {"estimator": "hierarchical"}, ["gives up that guarantee"]),
         (6, {"method": "neyman", "guardrails": sd.Guardrails(risk_reduction=True)}, ["harmonic"]),
-        (4, {"method": "neyman"}, ["--estimator harmonic"]),
-        (12, {"estimator": "delta1"}, ["harmonic", "--estimator delta1+", "--detach 1.1"]),
+        (4, {"method": "neyman"}, ['estimator="harmonic"']),
+        (12, {"estimator": "delta1"}, ["harmonic", 'estimator="delta1+"', "detach=1.1"]),
     ],
 )
 def test_it_gives_advice_only_where_the_plan_departs_from_the_guide(strata, options, advice):
     page = sd.design(sd.Study.from_summary(rates(strata)), 1200, starts=1, **options).report()
     given = re.findall("<p>(.*)</p>", page.partition("<h2>Advice")[2].partition("</section>")[0])
     assert len(given) == len(advice)
-    assert all(words in text for words, text in zip(advice, given, strict=True))
+    assert all(words in html.unescape(text) for words, text in zip(advice, given, strict=True))
 
 
 @pytest.mark.parametrize(("strata", "shrunk"), [(4, False), (5, True)])

@@ -135,7 +135,7 @@ def test_under_twenty_participants_for_each_term(rows, warned):
         ([f"noise{j}" for j in range(40)], "more terms than 44 participants in 4 arms can fit"),
         ("name", "looks like an identifier"),
         ("blank", "has no value"),
-        ("X1", "no column 'X1'.*--adjust"),
+        ("X1", "no column 'X1'.*`adjust`"),
     ],
 )
 def test_what_cannot_be_adjusted_for(adjust, words):

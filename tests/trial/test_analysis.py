@@ -123,11 +123,11 @@ def test_bad_trials_are_refused(plan, trial):
         analyze(plan, trial.replace(FIRST, "east / 35-48"))
     with pytest.raises(sd.InputError, match="'event'"):
         analyze(plan, trial.assign(event=np.arange(1000) % 5))
-    with pytest.raises(sd.InputError, match=r"no column 'treated'.*--treatment arm"):
+    with pytest.raises(sd.InputError, match=r"no column 'treated'.*treatment=.arm."):
         sd.analyze(plan, trial)
     with pytest.raises(sd.InputError, match="both arms"):
         analyze(plan, trial.assign(arm="treated"))
-    with pytest.raises(sd.InputError, match="--treatment and --outcome"):
+    with pytest.raises(sd.InputError, match="`treatment` and `outcome`"):
         sd.analyze(sd.design(sd.Study.from_summary(rates(4)), 200), trial)
 
 
@@ -171,7 +171,7 @@ def test_measurements_beside_redcaps_arms_are_still_cut(banded):
 def test_a_default_that_is_not_the_plans_estimator_is_named(study):
     plan = sd.design(study, 1000, "neyman", "delta2+")
     trial = trial_for(plan, 0.3, 0.4)
-    with pytest.warns(sd.DesignWarning, match=r"give --estimator delta2\+"):
+    with pytest.warns(sd.DesignWarning, match=r'give estimator="delta2\+"'):
         assert analyze(plan, trial).estimator == "kappa2+"
     for name in ("delta2+", "kappa2+"):
-        assert not any("--estimator" in text for text in analyze(plan, trial, name).warnings)
+        assert not any("estimator=" in text for text in analyze(plan, trial, name).warnings)

@@ -72,7 +72,7 @@ def power_by_simulation(plan, control, change, trials=20_000):
     """The share of trials whose overall interval excludes zero, with the analysis written out."""
     n = plan.allocation.to_numpy()
     rate = np.random.default_rng(0).binomial(n, [control + change, control], (trials, *n.shape)) / n
-    smoothed = (n + 0.5) / (2 * (n + 1) ** 2)
+    smoothed = (n + 0.5) / (2 * (n + 1) ** 2) / len(n)
     parts = np.where(rate * (1 - rate) == 0, smoothed / n, rate * (1 - rate) / (n - 1))
     freedom = parts.sum((1, 2)) ** 2 / (parts**2 / (n - 1)).sum((1, 2))
     reach = t.ppf(0.975, freedom) * np.sqrt(parts.sum((1, 2)))
