@@ -21,6 +21,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from ._cli.chapters import analysis_arguments, planning_arguments
 from ._cli.keywords import options
 from ._course import injected
 from ._course.chapters import FOLDER
@@ -29,9 +30,11 @@ from ._report.style import COLOURS
 
 __all__ = [
     "COLOURS",
+    "analysis_arguments",
     "data",
     "literal",
     "options",
+    "planning_arguments",
     "quiet",
     "rounded",
     "say",

@@ -78,12 +78,13 @@ def arguments(given: dict[str, Any]) -> dict[str, Any]:
     """The arguments that the shared options stand for."""
 
     def pick(names: str) -> dict[str, Any]:
-        return {name: given.get(name) for name in names.split()}
+        return {name: given[name] for name in names.split() if name in given}
 
     limits = pick("cap cost_treated cost_control budget ratio")
-    table = given["constraints"]
+    table = given.get("constraints")
+    labels, adjusted = given.get("categorical") or [], given.get("adjust") or []
     return pick("method estimator gamma error alpha resamples seed starts dropout adjust") | {
-        "categorical": [x for x in given["categorical"] or [] if x in (given["adjust"] or [])],
+        "categorical": [name for name in labels if name in adjusted],
         "guardrails": sd.Guardrails(**pick("min_per_arm detach baseline risk_reduction robust")),
         "constraints": sd.Constraints.from_table(table, **limits)
         if table

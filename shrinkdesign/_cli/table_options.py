@@ -7,6 +7,7 @@ import cloup
 
 import shrinkdesign as sd
 
+from .._spelling import flag as spelt_as_flag
 from .options import FILE, flag, list_option, option, together
 
 NEEDED = ["treatment", "outcome", "strata"]
@@ -108,22 +109,27 @@ study = together(
 )
 
 
+def arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `Study.from_units` that the options stand for."""
+    names = [*UNITS_ONLY, "cuts", "missing", *READING]
+    trials_only = set(given.get("adjust") or []) - set(given.get("covariates") or [])
+    labels = [name for name in given.get("categorical") or [] if name not in trials_only]
+    return {name: given[name] for name in names if name in given} | {"categorical": labels}
+
+
 def read_study(given: dict[str, Any]) -> "sd.Study":
     """The study that the options of `study` describe."""
-    reading = {name: given[name] for name in READING}
-    trials_only = set(given["adjust"] or []) - set(given["covariates"] or [])
-    given = given | {"categorical": [x for x in given["categorical"] or [] if x not in trials_only]}
+    reading = arguments(given | {"cuts": given["cut"]})
     if (given["file"] is None) == (given["summary"] is None):
         raise sd.InputError("Give either a FILE of units or --summary FILE.")
     if given["summary"] is not None:
-        if idle := [name for name in [*UNITS_ONLY, "cut"] if given[name]]:
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in idle)
+        if idle := [name for name in [*UNITS_ONLY, "cuts"] if reading[name]]:
+            flags = ", ".join(map(spelt_as_flag, idle))
             raise sd.InputError(f"--summary takes no {flags}: that is for a FILE of units.")
-        return sd.Study.from_summary(given["summary"], **reading)
+        return sd.Study.from_summary(given["summary"], **{name: given[name] for name in READING})
     if absent := [f"--{name}" for name in NEEDED if given[name] is None]:
         raise sd.InputError(
             f"Name the columns of {given['file']} with {', '.join(absent)}. If it has one row for "
             "each stratum, give it as --summary."
         )
-    roles = {name: given[name] for name in [*UNITS_ONLY, "missing"]}
-    return sd.Study.from_units(given["file"], cuts=given["cut"], **roles, **reading)
+    return sd.Study.from_units(given["file"], **reading)
