@@ -28,9 +28,9 @@
 n: int = 1000  # participants in each new trial [at least 240; at most 5000]
 study_size: int = 5000  # units in each observational study [at least 3000; at most 100000]
 strengths: list[float] = [1.0, 1.25, 1.5, 2.0, 4.0, 10.0]  # factors by which the hidden confounder moves the odds of treatment [at least 1; at most 10]
-hidden: str = "statessquireindex"  # the recorded covariate to hide [one of statessquireindex, totalpop, blackpercent]
+hidden: str = "statessquireindex"  # the legislators' covariate to hide [one of statessquireindex, totalpop, blackpercent]
 gammas: list[float] = [1.0, 1.1, 1.2, 1.5]  # hidden confounding that the defensive designs allow for [at least 1; at most 5]
-draws: int = 8  # observational studies at each strength [at least 2]
+draws: int = 8  # studies in each test, times four for the other half [at least 2]
 trials: int = 500  # trials under each design, for each study [at least 200]
 resamples: int = 200  # bootstrap resamples behind the defensive designs [at least 50]
 seed: int = 0  # seed of the random draws [at least 0]
@@ -43,6 +43,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from causaldata import black_politicians, cps_mixtape, nsw_mixtape, thornton_hiv
+from IPython.display import display
 from scipy import special, stats
 from statsmodels.formula.api import logit
 from statsmodels.stats.api import combine_effects, confint_proportions_2indep
@@ -61,13 +62,22 @@ book.setup()
 # the United States, in the name of a fictional Black sender. At random, the sender lived in the
 # legislator's district (control) or outside it (treated). The outcome is a reply.
 
+
 # %%
+def bands(values, count):
+    """Cut into equal bands, numbered from 0. Tied values share a band."""
+    below = values.rank(method="min") - 1
+    return count * below // values.count()
+
+
 legislators = black_politicians.load_pandas().data
-legislators = legislators.eval("treated = treat_out").eval("outcome = responded")
+legislators["treated"] = legislators["treat_out"]
+legislators["outcome"] = legislators["responded"]
 party = legislators["leg_democrat"].map({1: "Democrat, ", 0: "Other, "})
 chamber = legislators["leg_senator"].map({1: "senate, ", 0: "house, "})
-district = pd.qcut(legislators["urbanpercent"], 3, ["rural", "mixed", "urban"])
-legislators["stratum"] = party + chamber + district.astype(str)
+urban = bands(legislators["urbanpercent"], 3)
+district = urban.map({0: "rural", 1: "mixed", 2: "urban"})
+legislators["stratum"] = party + chamber + district
 
 # %% tags=["hide-input"]
 replies = legislators.pivot_table("outcome", "stratum", "treated")
@@ -94,7 +104,7 @@ fall = 100 * (replies[0] - replies[1])
 book.show(
     fig,
     name="real-truth",
-    caption="The truth to be recovered, in twelve strata. Writing from outside the district "
+    caption="The truth to be recovered. Writing from outside the district "
     f"lowers the reply rate by {fall.min():.0f} to {fall.max():.0f} percentage points.",
     alt="Reply rates in twelve strata. In each, the treated rate is well below the control rate.",
 )
@@ -103,236 +113,131 @@ book.show(
 # A new trial recruits from each stratum and arm at random, with replacement. The rates in
 # Figure 1 are then its true means, exactly.
 #
-# ### Two more experiments
-#
 # In rural Malawi, [Thornton (2008)](../book/bibliography.md#thornton-2008) offered people, at
-# random, a cash incentive to collect the result of an HIV test. The outcome is whether they came.
-# We fixed eight strata before we looked at any outcome: four equal bands of distance to the
-# results centre, crossed with two of age. Their effects proved much alike. So, before scoring any
-# estimator, we made one more attempt, with eight equal bands of the village's number. We report both.
-#
-# The National Supported Work experiment gave a temporary job, at random, to people who had
-# difficulty in finding one. We have the 445 participants that
-# [Dehejia and Wahba (1999)](../book/bibliography.md#dehejia-and-wahba-1999) selected, and the
-# outcome is whether they earned anything in 1978. The strata cross three or four equal bands of
-# age with whether the person earned anything in 1975.
+# random, a cash incentive to collect an HIV test result. The outcome is whether they came.
+# Before we looked at any outcome, we fixed eight strata: four bands of distance to the results
+# centre, crossed with two of age. Their effects proved much alike. So, before scoring any
+# estimator, we also tried eight bands of the village's number. We report both.
 
 # %%
 hiv = thornton_hiv.load_pandas().data
 hiv = hiv.rename(columns={"any": "treated", "got": "outcome"})
 hiv = hiv.dropna(subset=["treated", "outcome", "age", "distvct"])
-distance = pd.qcut(hiv["distvct"], 4).astype(str)
-older = pd.qcut(hiv["age"], 2).astype(str)
+distance = bands(hiv["distvct"], 4).map("Distance {:.0f}, ".format)
+age = bands(hiv["age"], 2).map({0: "younger", 1: "older"})
 villages = hiv.dropna(subset="villnum")
-village = pd.qcut(villages["villnum"], 8).astype(str)
-nsw = nsw_mixtape.load_pandas().data
-
-
-def job_strata(rows, age_bands):
-    cuts = nsw["age"].quantile(np.arange(1, age_bands) / age_bands).astype(int)
-    edges = [15, *cuts, 55]
-    labels = [f"Age {low + 1} to {high}" for low, high in pairwise(edges)]
-    age = pd.cut(rows["age"], edges, labels=labels).astype(str)
-    earnings = np.where(rows["re75"] > 0, ", earner", ", no earnings")
-    employed = 1 * (rows["re78"] > 0)
-    return rows.assign(
-        stratum=age + earnings, treated=rows["treat"], outcome=employed
-    )
-
-
+village = bands(villages["villnum"], 8).map("Villages {:.0f}".format)
 experiments = {
     "Legislators": legislators,
-    "HIV, by distance": hiv.assign(stratum=distance + older),
+    "HIV, by distance": hiv.assign(stratum=distance + age),
     "HIV, by village": villages.assign(stratum=village),
-    "Jobs, 6 strata": job_strata(nsw, 3),
-    "Jobs, 8 strata": job_strata(nsw, 4),
 }
-
-# %% [markdown]
-# ### The truth is itself noisy
-#
-# Some of the difference between an experiment's strata is sampling error. Cochran's **test of
-# heterogeneity** asks whether all of it could be. It sums each effect's squared distance from the
-# precision-weighted mean, divided by its variance. If the real effects are equal, that sum is
-# about chi-squared with $K - 1$ degrees of freedom.
-
-# %%
-RATES = ["mean_control", "mean_treated"]
-truths, spreads = {}, {}
 for name, rows in experiments.items():
-    arms = rows.groupby(["stratum", "treated"])["outcome"]
-    truth = truths[name] = arms.mean().unstack().set_axis(RATES, axis=1)
-    truth["effect"] = truth["mean_treated"] - truth["mean_control"]
-    truth["variance"] = (arms.var() / arms.size()).groupby("stratum").sum()
-    test = combine_effects(truth["effect"], truth["variance"]).test_homogeneity()
-    spreads[name] = {
-        "People": f"{len(rows):,}",
-        "SD of the effects": f"{truth['effect'].std():.3f}",
-        "SD from chance alone": f"{np.sqrt(truth['variance'].mean()):.3f}",
-        "p-value": f"{test.pvalue:.2f}",
-    }
-pd.DataFrame(spreads).T
+    print(f"{name}: {len(rows):,} people, {rows['stratum'].nunique()} strata")
 
 # %% [markdown]
-# Only the villages give evidence of effects that differ, and as a second attempt it is modest.
-# Our scores are right for the populations that we have defined, but they lean in two ways. Effects
-# that are alike favour partial pooling. And each study below reuses the experiment's people, so it
-# shares the noise in our truth, which a separate study would not.
-#
 # ## Drawing a confounded study
 #
-# For the legislators and the HIV trial, we undo the randomisation. Give each person a propensity
-# $e$. Draw the treated with chances in proportion to $e$, and the controls in proportion to
-# $1 - e$, as if people had chosen their own arm (Exercise 1).
-#
-# The propensity depends on two covariates that the analyst sees, and on a yes-or-no confounder
-# that stays hidden. The confounder multiplies the odds of treatment by a **strength** when it is
-# present, and divides them by it otherwise. To make one that predicts the outcome well, we rank
-# each stratum's arms by outcome, break ties at random, and mark the top half. Such a confounder
-# moves every stratum in the same direction, which suits an estimator that learns a shared bias.
-# As a check, we also hide a **recorded trait** of the legislators, at the greatest strength.
-# By default it is whether their legislature is among the more professional.
+# To undo the randomisation, give each person a propensity $e$. Draw the treated with chances in
+# proportion to $e$, and the controls in proportion to $1 - e$ (Exercise 1). The propensity depends
+# on covariates that the analyst sees, and on a recorded **trait** that we hide. It multiplies the odds of
+# treatment by a **strength** when it is present, and divides them by it otherwise.
 
 
 # %%
-def top_half(rows):
-    shuffled = rows.sample(frac=1, random_state=np.random.default_rng(seed))
-    arms = shuffled.groupby(["stratum", "treated"])["outcome"]
-    return arms.rank(method="first", pct=True).sort_index() > 0.5
-
-
-def draw_studies(rows, seen, confounder, strength):
+def draw_sample(rows, seen, trait, strength, rng):
     log_odds = 0.5 * stats.zscore(rows[seen].to_numpy(float)).sum(axis=1)
-    e = special.expit(log_odds + np.log(strength) * np.where(confounder, 1, -1))
+    log_odds += np.log(strength) * np.where(trait, 1, -1)
+    e = special.expit(log_odds)
     arm_size = rows.groupby("treated").transform("size")
     chance = np.where(rows["treated"] == 1, e, 1 - e) / arm_size
-    for draw in range(draws):
-        rng = np.random.default_rng([seed, draw])
-        sample = rows.iloc[
-            rng.choice(len(rows), study_size, p=chance / chance.sum())
-        ]
-        yield sd.Study.from_units(
-            sample, "treated", "outcome", "stratum", seen, strata_in_model=True
-        )
+    return rows.iloc[rng.choice(len(rows), study_size, p=chance / chance.sum())]
 
 
-levels = {
-    s: f"Strength {s:g}" if s > 1 else "Nothing hidden" for s in sorted(strengths)
-}
-mildest, strongest = min(levels), max(levels)
-few = sorted({mildest, list(levels)[(len(levels) - 1) // 2], strongest})
-studies = {}
-with book.quiet():
-    seen = ["medianhhincom", "south"]
-    for s, label in levels.items():
-        studies["Legislators", label] = [
-            *draw_studies(legislators, seen, top_half(legislators), s)
-        ]
-    recorded = legislators[hidden] > legislators[hidden].median()
-    studies["Legislators", "Recorded trait"] = [
-        *draw_studies(legislators, seen, recorded, strongest)
-    ]
-    for name in ["HIV, by distance", "HIV, by village"]:
-        rows = experiments[name]
-        for s in few:
-            studies[name, levels[s]] = [
-                *draw_studies(rows, ["age", "distvct"], top_half(rows), s)
-            ]
-print(f"{draws * len(studies)} studies of {study_size:,} people each")
-
-# %% [markdown]
-# ## Real confounding, and the target population
-#
-# The job experiment needs no invented confounder.
-# [LaLonde (1986)](../book/bibliography.md#lalonde-1986) replaced its controls with people from the
-# Current Population Survey, who are older and earned about ten times as much. Our study is the
-# experiment's treated arm and 15,992 such controls. **It shares that whole arm with the truth.**
-#
-# Whom should this study describe? [The usual weights](05-observational-study.ipynb), $1/e$ for the
-# treated and $1/(1 - e)$ for controls, aim at everyone in it, which here means the survey's
-# population. But our trials recruit people like the treated. To aim at that **target population**,
-# give the treated a weight of 1 and each control the odds $e/(1 - e)$. `Study.from_units` has only
-# the usual weights, so we compute both kinds and pass a summary.
-
-
-# %%
-def weighted_study(rows, weight):
-    arm = [rows["stratum"], rows["treated"]]
-    share = weight / weight.groupby(arm).transform("sum")
-    parts = (share * rows["outcome"]).groupby(arm)
-    squares = (share * (rows["outcome"] - parts.transform("sum"))) ** 2
-    summary = parts.sum().unstack().set_axis(RATES, axis=1)
-    summary["standard_error"] = np.sqrt(squares.groupby(rows["stratum"]).sum())
-    return sd.Study.from_summary(summary)
-
-
-survey = cps_mixtape.load_pandas().data
-observed = pd.concat([nsw.query("treat == 1"), survey], ignore_index=True)
-model = (
-    "treated ~ stratum + age + educ + black + hisp + marr + nodegree + re74 + re75"
-)
-for name, age_bands in {"Jobs, 6 strata": 3, "Jobs, 8 strata": 4}.items():
-    rows = job_strata(observed, age_bands)
-    e = logit(model, rows).fit(disp=False).predict(rows)
-    usual = 1 / e.where(rows["treated"] == 1, 1 - e)
-    for label, weight in {
-        "To the survey": usual,
-        "To the treated": e * usual,
-    }.items():
-        studies[name, label] = [study := weighted_study(rows, weight)]
-        error = truths[name]["effect"] - study.summary["effect"]
-        print(
-            f"{name}, weighted {label.lower()}: typical error {np.sqrt((error**2).mean()):.2f}"
-        )
+seen = ["medianhhincom", "south"]
+trait = bands(legislators[hidden], 2) == 1
+rng = np.random.default_rng(seed)
+sample = draw_sample(legislators, seen, trait, max(strengths), rng)
+for arm, people in sample.groupby("treated"):
+    print(f"Treated = {arm}: {trait.loc[people.index].mean():.0%} have the trait")
 
 # %% tags=["hide-input"]
-fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 3.1))
-for ax, label in zip(axes, ["To the survey", "To the treated"], strict=True):
-    found = studies["Jobs, 6 strata", label][0].summary
-    ax.errorbar(
-        100 * found["effect"],
-        found.index,
-        xerr=196 * found["standard_error"],
-        fmt="s",
-        color=COLOURS["observational"],
-        label="Study, with its 95% interval",
+# Every recorded baseline covariate that does not define the strata.
+CANDIDATES = {
+    "Legislators": [
+        "leg_black",
+        "nonblacknonwhite",
+        "totalpop",
+        "medianhhincom",
+        "black_medianhh",
+        "white_medianhh",
+        "blackpercent",
+        "statessquireindex",
+        "south",
+    ],
+    "HIV, by distance": ["villnum", "hiv2004"],
+    "HIV, by village": ["age", "distvct", "hiv2004"],
+}
+MEANINGS = {
+    "statessquireindex": "a professional legislature",
+    "totalpop": "a populous district",
+    "blackpercent": "a district with many Black residents",
+    "hiv2004": "a positive result",
+    "age": "older age",
+}
+
+
+def correlation(rows, covariate):
+    """How well a covariate's upper half predicts the outcome, within the arms."""
+    pair = rows[["outcome"]].assign(trait=1.0 * (bands(rows[covariate], 2) == 1))
+    within = pair - pair.groupby([rows["stratum"], rows["treated"]]).transform(
+        "mean"
     )
-    effect = truths["Jobs, 6 strata"]["effect"]
-    ax.plot(
-        100 * effect,
-        effect.index,
-        "|",
-        ms=16,
-        mew=2,
-        color=COLOURS["truth"],
-        label="Truth",
-        zorder=3,
-    )
-    ax.set(title=f"Weighted {label.lower()}")
-ax.invert_yaxis()
-fig.supxlabel("Effect on employment (percentage points)", fontsize=10.5)
-fig.legend(*ax.get_legend_handles_labels(), loc="outside upper right", ncols=2)
-book.show(
-    fig,
-    name="real-target",
-    caption="One study, aimed at two populations. Aimed at the survey's, it rests on a few treated "
-    "people, and its intervals can be both narrow and far from the truth.",
-    alt="The job study's estimates and the true effects in six strata, under two weightings. "
-    "The estimates that are weighted to the treated lie closer to the truth.",
+    return abs(within["trait"].corr(within["outcome"]))
+
+
+traits = {}
+for name, rows in experiments.items():
+    found = {column: correlation(rows, column) for column in CANDIDATES[name]}
+    traits[name] = max(found, key=found.get)
+assert traits["Legislators"] == "statessquireindex"  # the default of `hidden`
+traits["Legislators"] = hidden
+named = [
+    f"{MEANINGS[column]} (correlation {correlation(experiments[name], column):.2f})"
+    for name, column in traits.items()
+]
+book.say(
+    "We chose the default traits by a rule that we fixed before scoring. Cut at its median each "
+    "covariate that does not define the strata, and take the one most correlated with the outcome "
+    f"within arms. This run hides {named[0]} for the legislators, {named[1]} for HIV by distance, "
+    f"and {named[2]} for HIV by village."
 )
 
 # %% [markdown]
 # ## Scoring every test
 #
-# `pooled` is our own estimator, so we add a textbook baseline that also ignores the study. The
+# An experiment's effects include its sampling noise, so it matters whose people the study uses.
+#
+# - **Same people.** The study shares the truth's noise, as no separate study could. This
+#   *overstates* its worth.
+# - **Other half.** We split each arm at random: one half defines the truth, and the other supplies
+#   the study. Each has noise that the other cannot predict, so this *understates* its worth.
+# - **Shuffled.** We shuffle the study's outcomes, so that it knows nothing. Any gain is the
+#   estimator's own. Noise can do harm, so beating this study is too easy a test.
+#
+# Three baselines use no study. **One effect** gives every stratum the trial's mean. The textbook
 # **random-effects** fit of
 # [DerSimonian and Laird (1986)](../book/bibliography.md#dersimonian-and-laird-1986) estimates the
-# variance $T$ of the true effects from Cochran's sum. Its best linear unbiased prediction for a
-# stratum gives the weight $T / (T + v_k)$ to the stratum's own estimate, and the rest to the
-# overall mean. Its interval treats $T$ as known.
+# variance $T$ of the true effects, and gives the weight $T / (T + v_k)$ to a stratum's own
+# estimate. `pooled` is our own. Each entry below is a risk under equal allocation, as a percentage
+# of that of the trial alone.
+
+# %% tags=["hide-input"]
+MODELS = ["hierarchical", "harmonic"]
+BASELINES = ["one effect", "random effects", "pooled"]
+WITH_STUDY = ["kappa2+", "delta2+", *MODELS]
 
 
-# %%
 def random_effects(r, v):
     """Predictions and their standard errors. The last axis holds the strata."""
 
@@ -342,42 +247,47 @@ def random_effects(r, v):
     cochran = total((r - total(r / v) / total(1 / v)) ** 2 / v)
     scale = total(1 / v) - total(1 / v**2) / total(1 / v)
     T = np.maximum(cochran - (r.shape[-1] - 1), 0) / scale
-    precision, own = total(1 / (T + v)), T / (T + v)
+    precision = total(1 / (T + v))
     overall = total(r / (T + v)) / precision
-    variance = own * v + (1 - own) ** 2 / precision
+    own = T / (T + v)
+    variance = own * v + (1 - own) ** 2 / precision  # as if T were known
     return overall + own * (r - overall), np.sqrt(variance)
 
 
-r, v = truths["HIV, by village"][["effect", "variance"]].to_numpy().T
-fit = combine_effects(r, v, method_re="dl")  # the same fit, by statsmodels
-expected = (fit.tau2 * r + v * fit.mean_effect_re) / (fit.tau2 + v)
-assert np.allclose(random_effects(r, v)[0], expected)
-print("Predictions for the villages:", expected.round(2))
-
-# %% [markdown]
-# One routine scores any experiment, under equal and Neyman allocation. Every trial estimates its
-# own variances. The job trials have 20 participants in an average arm, and do not follow the
-# chapter's parameters.
-
-
-# %%
 def normal(estimate, error):
     return estimate, estimate - 1.96 * error, estimate + 1.96 * error
 
 
+def no_interval(estimate):
+    return estimate, np.nan, np.nan
+
+
+def variances(rate, sizes):
+    """Each stratum's usual variance, and the one that `analyze` gives a model."""
+    spread = rate * (1 - rate) * sizes / (sizes - 1)
+    cubed = rate * (1 - rate) * (1 - 2 * rate)
+    half_event = 0.5 / (sizes + 1)
+    smoothed = np.where(spread > 0, spread, half_event * (1 - half_event))
+    usual = (smoothed / sizes).sum(axis=-1)
+    return usual, sd.shrinkage_variance(sizes, spread, cubed, binary=True)
+
+
 def fit_all(study, events, sizes):
     """Each estimator's estimates, and the ends of its 95% intervals."""
-    r = (events / sizes) @ [1, -1]
-    rate = events.clip(0.5, sizes - 0.5) / sizes  # so that no variance is zero
-    v = (rate * (1 - rate) / (sizes - 1)).sum(axis=-1)
-    o, se = study.summary[["effect", "standard_error"]].to_numpy().T
+    rate = events / sizes
+    r = rate[..., 0] - rate[..., 1]
+    usual, v = variances(rate, sizes)
+    o = study.summary["effect"].to_numpy()
+    se = study.summary["standard_error"].to_numpy()
     counts = events[..., 0], sizes[:, 0], events[..., 1], sizes[:, 1]
     fits = {
         "trial": (r, *confint_proportions_2indep(*counts, method="newcomb")),
         "study": normal(o, se),
-        "kappa2+": (sd.shrink(r, o, v), np.nan, np.nan),
+        "one effect": no_interval(r.mean(axis=-1, keepdims=True)),
         "random effects": normal(*random_effects(r, v)),
-        "pooled": (sd.shrink(r, None, v, "pooled"), np.nan, np.nan),
+        "pooled": no_interval(sd.shrink(r, None, v, "pooled").clip(-1, 1)),
+        "kappa2+": no_interval(sd.shrink(r, o, usual, "kappa2+")),
+        "delta2+": no_interval(sd.shrink(r, o, usual, "delta2+")),
     }
     for model in [sd.hierarchical, sd.harmonic]:
         fit = model(r, o, v, se**2)
@@ -385,249 +295,484 @@ def fit_all(study, events, sizes):
     return fits
 
 
-# %%
-def score(study, truth, n, trials, seed):
+def truth_of(rows):
+    """An experiment's rates and effects, by stratum, with the effects' variances."""
+    arms = rows.groupby(["stratum", "treated"])["outcome"]
+    rates = arms.mean().unstack()
+    truth = pd.DataFrame({"mean_treated": rates[1], "mean_control": rates[0]})
+    truth["effect"] = rates[1] - rates[0]
+    truth["variance"] = (arms.var() / arms.size()).groupby("stratum").sum()
+    return truth
+
+
+equal_sizes = {}
+
+
+def allocate(study, design, n):
+    """The arms' sizes. Equal allocation ignores the study, so it is made once."""
+    key = (n, *study.summary.index)
+    if design == "equal" and key in equal_sizes:
+        return equal_sizes[key]
+    sizes = sd.design(study, n, design).allocation.loc[study.summary.index]
+    if design == "equal":
+        equal_sizes[key] = sizes
+    return sizes
+
+
+def score(study, truth, design, n, trials, seed):
+    """Each estimator's risk, coverage and length of interval, over many trials."""
     truth = truth.loc[study.summary.index]
     rates = truth[["mean_treated", "mean_control"]].to_numpy()
     effect = truth["effect"].to_numpy()
+    sizes = allocate(study, design, n).to_numpy()
     luck = np.random.default_rng(seed).random((trials, *rates.shape))
+    events = stats.binom.ppf(luck, sizes, rates)  # so that designs share their luck
     found = {}
-    for design in ["equal", "neyman"]:  # they share their luck
-        sizes = sd.design(study, n, design).allocation.loc[truth.index].to_numpy()
-        events = stats.binom.ppf(luck, sizes, rates)
-        for name, (estimate, lower, upper) in fit_all(study, events, sizes).items():
-            found[design, name] = {
-                "risk": np.mean((estimate - effect) ** 2),
-                "coverage": np.mean((lower <= effect) & (effect <= upper)),
-                "length": np.mean(upper - lower),
-            }
-    found = pd.DataFrame(found).T
-    alone = found.loc["equal", "trial"]
-    return found / [alone["risk"] / 100, 1, alone["length"]]
+    for name, (estimate, lower, upper) in fit_all(study, events, sizes).items():
+        found[name] = {
+            "risk": np.mean((estimate - effect) ** 2),
+            "coverage": np.mean((lower <= effect) & (effect <= upper)),
+            "length": np.mean(upper - lower),
+        }
+    return pd.DataFrame(found)
+
+
+def run_test(cases, n, trials, seed, designs=("equal",)):
+    """Score pairs of a study and a truth, against the trial alone, equally allocated."""
+    found = {}
+    for draw, (study, truth) in enumerate(cases):
+        for design in designs:
+            table = score(study, truth, design, n, trials, seed + draw)
+            if design == "equal":
+                alone = table["trial"].copy()
+            table.loc["risk"] *= 100 / alone["risk"]
+            table.loc["length"] /= alone["length"]
+            found[design, draw] = table
+    return pd.concat(found, names=["design", "draw", "measure"])
+
+
+def by_draw(test, measure="risk", design="equal"):
+    return scores[test].xs((design, measure), level=["design", "measure"])
+
+
+def average(tests, measure="risk", design="equal"):
+    """A score by test and estimator, averaged over the studies."""
+    means = {test: by_draw(test, measure, design).mean() for test in tests}
+    return pd.DataFrame(means).T
+
+
+# The random-effects fit agrees with that of statsmodels.
+truths = {name: truth_of(rows) for name, rows in experiments.items()}
+r, v = truths["HIV, by village"][["effect", "variance"]].to_numpy().T
+fit = combine_effects(r, v, method_re="dl")
+expected = (fit.tau2 * r + v * fit.mean_effect_re) / (fit.tau2 + v)
+assert np.allclose(random_effects(r, v)[0], expected)
+
+# %% tags=["hide-input"]
+SAME, SAME_HIDDEN = "Same people", "Same people, confounded"
+HALF, HALF_HIDDEN = "Other half", "Other half, confounded"
+SHUFFLED = "Shuffled"
+KINDS = [SAME, SAME_HIDDEN, HALF, HALF_HIDDEN, SHUFFLED]
+BOTH_DESIGNS = ("equal", "neyman")
+SEEN = {
+    "Legislators": seen,
+    "HIV, by distance": ["age", "distvct"],
+    "HIV, by village": ["distvct"],  # age is hidden
+}
+strongest = max(strengths)
+
+
+def in_random_order(rows, rng):
+    return rows.iloc[rng.permutation(len(rows))]
+
+
+def halves(rows, rng):
+    """Split every arm of every stratum in two, at random."""
+    rows = in_random_order(rows, rng)
+    place = rows.groupby(["stratum", "treated"]).cumcount()
+    return rows[place % 2 == 0], rows[place % 2 == 1]
+
+
+def shuffled(rows, rng):
+    return rows.assign(outcome=rng.permutation(rows["outcome"].to_numpy()))
+
+
+def as_study(sample, seen):
+    return sd.Study.from_units(
+        sample, "treated", "outcome", "stratum", seen, strata_in_model=True
+    )
+
+
+def recorded_trait(name):
+    return bands(experiments[name][traits[name]], 2) == 1
+
+
+def same_people(name, trait, strength, shuffle=False):
+    """Pairs of a study and a truth, both from the whole experiment."""
+    cases = []
+    for draw in range(draws):
+        rng = np.random.default_rng([seed, draw])
+        sample = draw_sample(experiments[name], SEEN[name], trait, strength, rng)
+        if shuffle:
+            sample = shuffled(sample, rng)
+        cases.append((as_study(sample, SEEN[name]), truths[name]))
+    return cases
+
+
+def other_half(name, trait, strength):
+    """Pairs that share nobody. They vary more, so there are four times as many."""
+    cases = []
+    for draw in range(4 * draws):
+        rng = np.random.default_rng([seed, draw])
+        population, rest = halves(experiments[name], rng)
+        sample = draw_sample(rest, SEEN[name], trait.loc[rest.index], strength, rng)
+        cases.append((as_study(sample, SEEN[name]), truth_of(population)))
+    return cases
+
+
+def show_risks(names):
+    for name in names:
+        table = average(test for test in scores if test[0] == name).loc[name]
+        table = table.drop(columns="trial").rename_axis(name).T
+        display(table.map("{:,.0f}".format))
+
+
+cases, scores = {}, {}
+with book.quiet():
+    for name in experiments:
+        trait = recorded_trait(name)
+        for kind, strength in {SAME: 1, SAME_HIDDEN: strongest}.items():
+            drawn = cases[name, kind] = same_people(name, trait, strength)
+            scores[name, kind] = run_test(drawn, n, trials, seed, BOTH_DESIGNS)
+        for kind, strength in {HALF: 1, HALF_HIDDEN: strongest}.items():
+            drawn = other_half(name, trait, strength)
+            scores[name, kind] = run_test(drawn, n, trials // 4, seed)
+        drawn = same_people(name, trait, 1, shuffle=True)
+        scores[name, SHUFFLED] = run_test(drawn, n, trials, seed)
+show_risks(experiments)
+
+# %% tags=["remove-input"]
+errors = pd.DataFrame(by_draw(test).sem() for test in scores)
+margin = errors.drop(columns=["study", "one effect"]).max(axis=None)
+book.say(
+    f"The confounded studies hide the trait at strength {strongest:g}, and the others hide nothing. "
+    f"Below the first two rows, standard errors are at most {margin:.0f} points. Half an experiment "
+    "is a noisier truth, so compare within a column. Every trial estimates its own variances, as "
+    "`analyze` does.\n\n"
+    "To score one study yourself, call `compare`."
+)
+
+# %%
+rates = legislators.pivot_table("outcome", "stratum", "treated")
+truth = pd.DataFrame({"mean_treated": rates[1], "mean_control": rates[0]})
+estimators = ["pooled", "kappa2+", "delta2+", "hierarchical", "harmonic"]
+with book.quiet():
+    study = sd.Study.from_units(
+        sample, "treated", "outcome", "stratum", seen, strata_in_model=True
+    )
+    run = compare(study, truth, n, estimators=estimators, trials=trials, seed=seed)
+run = run.query("design == 'equal' and variances == 'estimated'")
+run.set_index("estimator")[["percent"]].round().astype(int).T
+
+# %% tags=["remove-input"]
+# Given the random numbers of `compare`, the chapter's own scoring agrees with it.
+with book.quiet():
+    ours = score(study, truths["Legislators"], "equal", n, trials, [seed, 4])
+assert np.allclose(len(truth) * ours.loc["risk", run["estimator"]], run["risk"])
+
+# %% [markdown]
+# ## Real confounding, and the target population
+#
+# The National Supported Work experiment gave a temporary job, at random, to people who had
+# difficulty in finding one. We have the 445 that
+# [Dehejia and Wahba (1999)](../book/bibliography.md#dehejia-and-wahba-1999) selected, and the
+# outcome is whether they earned anything in 1978.
+# [LaLonde (1986)](../book/bibliography.md#lalonde-1986) replaced its controls with people from the
+# Current Population Survey, who are older and earned far more. Our study is the
+# treated arm and 15,992 such controls, so it needs no hidden trait.
 
 
 # %%
-def settings(name, draw=0):
-    if name.startswith("Jobs"):
-        return {"n": 40 * len(truths[name]), "trials": 5000, "seed": 0}
-    return {"n": n, "trials": trials, "seed": seed + draw}
+def job_strata(rows, age_edges):
+    """Cross bands of age with whether the person earned anything in 1975."""
+    labels = [f"Age {low} to {high - 1}" for low, high in pairwise(age_edges)]
+    age = pd.cut(rows["age"], age_edges, right=False, labels=labels)
+    earner = np.where(rows["re75"] > 0, ", earner", ", no earnings")
+    employed = 1 * (rows["re78"] > 0)
+    stratum = age.astype(str) + earner
+    return rows.assign(stratum=stratum, treated=rows["treat"], outcome=employed)
 
 
-with book.quiet():
-    runs = {
-        (name, label, draw): score(study, truths[name], **settings(name, draw))
-        for (name, label), drawn in studies.items()
-        for draw, study in enumerate(drawn)
-    }
-scores = pd.concat(
-    runs, names=["experiment", "study", "draw", "design", "estimator"]
-)
+AGE_EDGES = {  # equal bands of the experiment's ages
+    "Jobs, 6 strata": [16, 22, 28, 56],
+    "Jobs, 8 strata": [16, 21, 25, 29, 56],
+}
+nsw = nsw_mixtape.load_pandas().data
+survey = cps_mixtape.load_pandas().data
+observed = pd.concat([nsw.query("treat == 1"), survey], ignore_index=True)
+observed = job_strata(observed, AGE_EDGES["Jobs, 6 strata"])
+means = observed.groupby("treated")[["age", "re75"]].mean().round().astype(int)
+means.rename(columns={"age": "Mean age", "re75": "Mean earnings in 1975"})
+
+# %% [markdown]
+# Whom should this study describe? [The usual weights](05-observational-study.ipynb), $1/e$ for the
+# treated and $1/(1 - e)$ for controls, aim at the survey's population. But our trials recruit
+# people like the treated. To aim at that **target population**, multiply both weights by $e$.
+# `Study.from_units` has only the usual weights, so we pass a summary.
 
 
-def average(measure, design="equal"):
-    """A score by test and estimator, averaged over the studies."""
-    rows = scores.xs(design, level="design")
-    table = rows.pivot_table(
-        measure, ["experiment", "study"], "estimator", sort=False
-    )
-    return table.rename_axis(index=[None, None], columns=None)
+# %%
+def weighted_study(rows, weight):
+    arm = [rows["stratum"], rows["treated"]]
+    share = weight / weight.groupby(arm).transform("sum")
+    parts = (share * rows["outcome"]).groupby(arm)
+    squares = (share * (rows["outcome"] - parts.transform("sum"))) ** 2
+    rates = parts.sum().unstack()
+    summary = pd.DataFrame({"mean_treated": rates[1], "mean_control": rates[0]})
+    summary["standard_error"] = np.sqrt(squares.groupby(rows["stratum"]).sum())
+    return sd.Study.from_summary(summary)
 
 
-between = [label for s, label in levels.items() if s not in few]
-risk = average("risk").drop(columns="trial").drop(between, level=1)
-risk.map("{:,.0f}".format)
+# %%
+def job_weights(rows):
+    """The weights that aim at the survey, and those that aim at the treated."""
+    covariates = "age + educ + black + hisp + marr + nodegree + re74 + re75"
+    model = logit(f"treated ~ stratum + {covariates}", rows)
+    e = model.fit(disp=False).predict()
+    usual = 1 / np.where(rows["treated"] == 1, e, 1 - e)
+    return pd.Series(usual, rows.index), pd.Series(e * usual, rows.index)
 
-# %% tags=["remove-input"]
-drawn = scores.xs("equal", level="design").groupby(
-    ["experiment", "study", "estimator"]
-)
-margin = drawn["risk"].sem().groupby("estimator").max()
-book.say(
-    "Each entry is a risk under equal allocation, as a percentage of that of the trial alone. "
-    f"Where we draw the studies, it is a mean over {draws}, and its standard error is at most "
-    f"{margin.drop('study').max():.1f} points, except for the study alone."
-)
+
+to_survey, to_treated = job_weights(observed)
+aimed = {
+    "At the survey": weighted_study(observed, to_survey),
+    "At the treated": weighted_study(observed, to_treated),
+}
+people = job_strata(nsw, AGE_EDGES["Jobs, 6 strata"])
+rates = people.pivot_table("outcome", "stratum", "treated")
+for label, study in aimed.items():
+    error = study.summary["effect"] - (rates[1] - rates[0])
+    print(f"{label}: typical error {np.sqrt((error**2).mean()):.2f}")
 
 # %% tags=["hide-input"]
-STYLES = {
-    "random effects": {
-        "color": COLOURS["pooled"],
-        "ls": ":",
-        "label": "Random effects",
-    },
-    "pooled": {"color": COLOURS["pooled"], "label": "pooled"},
-    "kappa2+": {"color": COLOURS["shrunk"], "marker": "^", "label": "kappa2+"},
-    "hierarchical": {
-        "color": COLOURS["hierarchical"],
-        "marker": "D",
-        "label": "hierarchical",
-    },
-    "harmonic": {"color": COLOURS["harmonic"], "marker": "o", "label": "harmonic"},
-}
-heights = [len(risk.loc[name]) for name in experiments]
-fig, axes = plt.subplots(
-    len(heights),
-    2,
-    sharex="col",
-    sharey="row",
-    figsize=(6.8, 5),
-    height_ratios=heights,
-    width_ratios=[5, 2],
-)
-for (ax, side), name in zip(axes, experiments, strict=True):
-    part = risk.loc[name]
-    places = np.arange(len(part))
-    for estimator in ["random effects", "pooled"]:
-        ax.axvline(part[estimator].mean(), lw=1.5, **STYLES[estimator])
-    ax.axvline(100, color=COLOURS["trial"], lw=1.5, label="Trial alone")
-    for estimator, shift in {
-        "kappa2+": 0,
-        "hierarchical": -0.16,
-        "harmonic": 0.16,
-    }.items():
-        ax.plot(part[estimator], places + shift, ls="", ms=6, **STYLES[estimator])
-    ax.set_yticks(places, part.index)
-    ax.set_ylabel(
-        name.replace(", ", ",\n"),
-        rotation=0,
-        ha="right",
-        va="center",
-        weight="bold",
+SURVEY = "Aimed at the survey"
+
+
+def job_tests(people, controls):
+    """Each kind of job study, paired with its truth."""
+    rng = np.random.default_rng(0)
+    truth = truth_of(people)
+    controls = controls.set_axis(controls.index + len(people))
+    rows = pd.concat([people.query("treated == 1"), controls])
+    to_survey, to_treated = job_weights(rows)  # which use no outcome
+    rows = rows[["stratum", "treated", "outcome"]]
+    tests = {
+        SURVEY: [(weighted_study(rows, to_survey), truth)],
+        SAME_HIDDEN: [(weighted_study(rows, to_treated), truth)],
+        HALF_HIDDEN: [],
+        SHUFFLED: [],
+    }
+    for _ in range(32):
+        population, _ = halves(people, rng)
+        apart = ~rows.index.isin(population.index)
+        study = weighted_study(rows[apart], to_treated[apart])
+        tests[HALF_HIDDEN].append((study, truth_of(population)))
+        study = weighted_study(shuffled(rows, rng), to_treated)
+        tests[SHUFFLED].append((study, truth))
+    return tests
+
+
+trial_sizes = dict.fromkeys(experiments, n)
+with book.quiet():
+    for name, edges in AGE_EDGES.items():
+        people = job_strata(nsw, edges)
+        truths[name] = truth_of(people)
+        size = trial_sizes[name] = 40 * len(truths[name])
+        for kind, drawn in job_tests(people, job_strata(survey, edges)).items():
+            cases[name, kind] = drawn
+            designs = BOTH_DESIGNS if len(drawn) == 1 else ["equal"]
+            scores[name, kind] = run_test(
+                drawn, size, 5000 // len(drawn), 0, designs
+            )
+
+effect = 100 * truths["Jobs, 6 strata"]["effect"]
+places = np.arange(len(effect))
+fig, ax = plt.subplots(figsize=(6.8, 3.6))
+ax.vlines(effect, places - 0.4, places + 0.4, COLOURS["truth"], label="Truth")
+for label, shift, fill in [
+    ("At the survey", -0.15, "white"),
+    ("At the treated", 0.15, None),
+]:
+    found = aimed[label].summary.loc[effect.index]
+    ax.errorbar(
+        100 * found["effect"],
+        places + shift,
+        xerr=196 * found["standard_error"],
+        fmt="s",
+        color=COLOURS["observational"],
+        markerfacecolor=fill,
+        label=f"Aimed {label.lower()}",
     )
-    ax.set(
-        ylim=(len(part) - 0.5, -0.5), xlim=(0, max(105, risk["kappa2+"].max() + 5))
-    )
-    ax.grid(axis="y")
-    bars = side.barh(places, part["study"], 0.6, color=COLOURS["observational"])
-    side.bar_label(bars, fmt="{:,.0f}", padding=2)
-    side.set(xlim=(0, 1.6 * risk["study"].max()), xticks=[])
-    side.tick_params(length=0)
-    side.spines["bottom"].set_visible(False)
-ax.set(xlabel="Risk (% of the trial alone)")
-side.set(xlabel="Study alone\n(own scale)")
-fig.align_ylabels()
-handles, labels = ax.get_legend_handles_labels()
-by_column = [3, 0, 4, 1, 5, 2]
-fig.legend(
-    [handles[i] for i in by_column],
-    [labels[i] for i in by_column],
-    loc="outside upper right",
-    ncols=3,
-)
+ax.set_yticks(places, effect.index)
+ax.invert_yaxis()
+ax.set(xlabel="Effect on employment (percentage points)")
+fig.legend(loc="outside upper right", ncols=3)
 book.show(
     fig,
-    name="real-estimators",
-    caption="Each row is a test, under equal allocation. The grey lines use no study, so the study has "
-    "earned its place only where a marker lies to their left.",
-    alt="The risks of kappa2+, hierarchical and harmonic in each test, against lines for the trial "
-    "alone, pooled and random effects. Bars at the side give the risk of the study alone.",
+    name="real-target",
+    caption="Aimed at the survey, the study rests on a few treated "
+    "people, and its 95% intervals can be both narrow and far from the truth.",
+    alt="The job study's estimates and the true effects in six strata, under two weightings. "
+    "The estimates that are aimed at the treated lie closer to the truth.",
 )
 
+# %% [markdown]
+# The job trials have 20 participants in an average arm, and ignore the chapter's parameters.
+# Except where marked, the study aims at the treated. We tried that weighting second: in practice,
+# choose it from the trial's entry criteria. With the same people, its treated rates are exactly
+# the true ones, which flatters it.
 
-# %% tags=["remove-input"]
-def span(values, form="{:.0f}"):
-    low, high = form.format(np.min(values)), form.format(np.max(values))
-    return low if low == high else f"{low} to {high}"
-
-
-wrong, right = (
-    risk.loc["Jobs, 6 strata", f"To the {whom}"] for whom in ["survey", "treated"]
-)
-book.say(
-    f"Over these tests `harmonic` has {span(risk['harmonic'])}% of the trial's risk, "
-    f"`hierarchical` {span(risk['hierarchical'])}% and `kappa2+` {span(risk['kappa2+'])}%.\n\n"
-    "**The target population decides what the job study is worth.** With six strata, weighting to "
-    f"the treated takes the study's own risk from {wrong['study']:.0f}% to {right['study']:.0f}%, "
-    f"and that of `harmonic` from {wrong['harmonic']:.0f}% to {right['harmonic']:.0f}%. Some of that "
-    "is flattery, since the study's treated rates are then exactly the true ones. We also tried this "
-    "weighting after seeing the first one's scores. In practice, choose it from the trial's entry criteria."
-)
+# %% tags=["hide-input"]
+risk = average(scores)
+show_risks(AGE_EDGES)
 
 # %% [markdown]
 # ## The gain that needs no study
 #
-# Strata resemble one another, so a trial can borrow from itself. A study deserves credit only for
-# what it adds to that.
+# Strata resemble one another, so a trial can borrow from itself. Cochran's **test of
+# heterogeneity** asks whether chance could explain all their differences. It sums each effect's
+# squared distance from the precision-weighted mean, divided by its variance. With equal effects,
+# that sum is about chi-squared with $K - 1$ degrees of freedom.
 
 # %% tags=["hide-input"]
-curves = average("risk").loc["Legislators"].loc[list(levels.values())]
-fig, ax = plt.subplots()
-for name, style in STYLES.items():
-    ax.plot(list(levels), curves[name], ms=5, **({"marker": "."} | style))
-ax.set(xscale="log", xlabel="Strength of the hidden confounder", ylim=(0, None))
-ax.set(ylabel="Risk (% of the trial alone)")
-ax.set_xticks(list(levels), [f"{s:g}" for s in levels])
+spreads = {}
+for name, truth in truths.items():
+    test = combine_effects(truth["effect"], truth["variance"]).test_homogeneity()
+    spreads[name] = {
+        "SD of the effects": f"{truth['effect'].std():.3f}",
+        "SD from chance alone": f"{np.sqrt(truth['variance'].mean()):.3f}",
+        "p-value": f"{test.pvalue:.2f}",
+    }
+pd.DataFrame(spreads).T
+
+# %% [markdown]
+# Only the villages give evidence of effects that differ, and as a second attempt it is modest.
+# So these tests favour partial pooling.
+#
+# Our recorded traits predict the outcome weakly. For a harsher test, we **build** one from the
+# legislators' outcomes: rank each arm, break ties at random, and mark the top half.
+
+# %% tags=["hide-input"]
+STYLES = {
+    "kappa2+": {"color": COLOURS["shrunk"], "marker": "^"},
+    "delta2+": {"color": COLOURS["shrunk"], "marker": "v", "mfc": "white"},
+    "hierarchical": {"color": COLOURS["hierarchical"], "marker": "D"},
+    "harmonic": {"color": COLOURS["harmonic"], "marker": "o"},
+}
+BUILT = "Same people, built trait"
+
+
+def top_half(rows):
+    mixed = in_random_order(rows, np.random.default_rng(seed))
+    arms = mixed.groupby(["stratum", "treated"])["outcome"]
+    marked = 2 * arms.rank(method="first") > arms.transform("size")
+    return marked.loc[rows.index]
+
+
+def best_baseline(table):
+    return table[BASELINES].min(axis=1)
+
+
+name = "Legislators"
+built = top_half(legislators)
+with book.quiet():
+    drawn = cases[name, BUILT] = same_people(name, built, strongest)
+    scores[name, BUILT] = run_test(drawn, n, trials, seed, BOTH_DESIGNS)
+    curves = {}
+    for title, trait, last in [
+        ("Recorded trait", recorded_trait(name), SAME_HIDDEN),
+        ("Built trait", built, BUILT),
+    ]:
+        tests = {1: (name, SAME), strongest: (name, last)}
+        for strength in sorted({*strengths} - {*tests}):
+            test = tests[strength] = name, f"{title}, strength {strength}"
+            scores[test] = run_test(
+                same_people(name, trait, strength), n, trials, seed
+            )
+        curves[title] = average(tests.values()).set_axis(list(tests)).sort_index()
+
+fig, axes = plt.subplots(2, sharex=True, sharey=True, figsize=(6.8, 4.8))
+for ax, (title, curve) in zip(axes, curves.items(), strict=True):
+    ax.axhline(
+        best_baseline(curve).mean(), color=COLOURS["pooled"], label="No study"
+    )
+    for estimator, style in STYLES.items():
+        ax.plot(curve[estimator], ms=5, label=estimator, **style)
+    ax.set(title=title, xscale="log")
+ax.set(xlabel="Strength of the hidden trait", ylim=(0, None))
+ax.set_xticks(curve.index, [f"{strength:g}" for strength in curve.index])
 ax.minorticks_off()
-fig.legend(loc="outside upper center", ncols=5, columnspacing=1)
+fig.supylabel("Risk (% of the trial alone)", fontsize=10.5)
+fig.legend(
+    *ax.get_legend_handles_labels(),
+    loc="outside upper center",
+    ncols=5,
+    columnspacing=1,
+)
 book.show(
     fig,
     name="real-gain",
-    caption="The legislators. `kappa2+` borrows only from the study, so its gain fades as the "
-    "confounding grows. `hierarchical` and `harmonic` keep the gain of partial pooling.",
-    alt="Risk against the strength of the confounder, for the three estimators that use the study "
-    "and the two that do not.",
+    caption="The legislators, with the same people. `kappa2+` and `delta2+` borrow only from the "
+    "study, so confounding erodes their gain. The other two stay near the best baseline (grey).",
+    alt="Risk against the strength of a recorded and of a built confounder, for four estimators "
+    "that use the study, and for the best baseline that does not.",
 )
 
 # %% tags=["remove-input"]
-baseline = risk[["random effects", "pooled"]].min(axis=1)
-wins, added = risk.lt(baseline, axis=0).sum(), baseline - risk["harmonic"]
-book.say(
-    f"With no study, the better baseline has {baseline['Legislators'].mean():.0f}% for the "
-    f"legislators, whose effects are alike, and {baseline['HIV, by village'].mean():.0f}% for the "
-    f"villages, whose effects differ. Of the {len(risk)} tests in Figure 3, `hierarchical` beats it in "
-    f"{wins['hierarchical']}, `harmonic` in {wins['harmonic']} and `kappa2+` in {wins['kappa2+']}. "
-    f"At best `harmonic` is {added.max():.0f} points below it"
-    + (
-        f", and **at worst {-added.min():.1f} points above.**"
-        if added.min() < 0
-        else "."
+agreement = {
+    kind: np.mean(
+        [
+            study.summary["effect"].corr(truth["effect"])
+            for study, truth in cases[name, kind]
+        ]
     )
-)
-agreement = [
-    np.mean(
-        [x.summary["effect"].corr(truths["Legislators"]["effect"]) for x in drawn]
-    )
-    for drawn in (studies["Legislators", levels[s]] for s in (mildest, strongest))
-]
+    for kind in [SAME, BUILT]
+}
 book.say(
-    "Do not conclude from Figure 4 that strong confounding is harmless. We built the confounder from "
-    "the outcomes, so it can also leak their pattern. The study's correlation with the true effects "
-    f"is {agreement[0]:.2f} at the least strength, and {agreement[1]:.2f} at the greatest."
+    "The built trait can flatter `hierarchical` and `harmonic`. It biases every stratum the same way, which they can "
+    "learn, and it leaks the outcomes' pattern: the study's correlation with the true effects is "
+    f"{agreement[SAME]:.2f} with nothing hidden, and {agreement[BUILT]:.2f} at strength {strongest:g}."
 )
 
 # %% [markdown]
 # ## Do the intervals cover?
 #
 # **Coverage** is the share of 95% intervals that hold the true effect, over all trials and strata.
-# The table gives the lowest coverage over the strengths of confounding. In brackets is the intervals'
+# Here is the lowest over the tests on each whole experiment. In brackets is the intervals'
 # mean length, as a multiple of the trial's own.
 
-
-# %%
-def row_of(test):
-    name, label = test
-    return f"{name}, {label.lower()}" if name.startswith("Jobs") else name
-
-
-length = average("length").groupby(row_of, sort=False).mean()
-coverage = average("coverage").groupby(row_of, sort=False).min()[length.columns]
+# %% tags=["hide-input"]
+WITH_INTERVALS = ["trial", "random effects", "pooled", *MODELS]
+whole = [test for test in scores if test[1] not in (HALF, HALF_HIDDEN)]
+coverage = average(whole, "coverage").groupby(level=0, sort=False).min()
+length = average(whole, "length").groupby(level=0, sort=False).mean()
 for name, truth in truths.items():  # shrink gives no intervals, but compare does
-    exact = sd.Study.from_summary(truth[RATES])  # which pooled ignores
     with book.quiet():
-        run = compare(exact, truth, settings(name)["n"], estimators=["pooled"])
+        ignored = sd.Study.from_summary(truth[["mean_treated", "mean_control"]])
+        run = compare(ignored, truth, trial_sizes[name], estimators=["pooled"])
     run = run.set_index(["design", "estimator", "variances"])
     row = run.loc["equal", "pooled", "estimated"]
-    coverage.loc[coverage.index.str.startswith(name), "pooled"] = row["coverage"]
-    length.loc[length.index.str.startswith(name), "pooled"] = row["length"]
+    coverage.loc[name, "pooled"] = row["coverage"]
+    length.loc[name, "pooled"] = row["length"]
 both = coverage.map("{:.0%}".format) + length.map(" ({:.2f})".format)
-both[["trial", "study", "random effects", "pooled", "hierarchical", "harmonic"]]
+both[WITH_INTERVALS]
 
 # %% tags=["remove-input"]
+lowest = average(scores, "coverage").min()
 book.say(
-    f"Short intervals have a price. The coverage of `hierarchical` falls as low as "
-    f"{coverage['hierarchical'].min():.0%}, and that of random effects to "
-    f"{coverage['random effects'].min():.0%}. The lowest for `harmonic` is {coverage['harmonic'].min():.0%}, "
-    f"with intervals {span(length['harmonic'], '{:.2f}')} times as long as the trial's."
+    "Short intervals have a price. Over all tests, halves included, the lowest coverage is "
+    f"{lowest['random effects']:.0%} for random effects, {lowest['hierarchical']:.0%} for "
+    f"`hierarchical` and {lowest['harmonic']:.0%} for `harmonic`."
 )
 
 # %% [markdown]
@@ -636,69 +781,76 @@ book.say(
 # An estimator checks the study against the trial, but a design must take the study's variances as
 # they come. Here is the risk under Neyman allocation minus that under equal allocation, in points.
 
-# %%
-change = average("risk", "neyman") - average("risk")
-change = change.loc[risk.index, ["trial", "kappa2+", "hierarchical", "harmonic"]]
-change.map("{:+z.1f}".format)
+# %% tags=["hide-input"]
+with_neyman = [
+    (name, kind)
+    for name in truths
+    for kind in [SAME, SAME_HIDDEN, BUILT, SURVEY]
+    if (name, kind) in scores
+]
+change = average(with_neyman, design="neyman") - average(with_neyman)
+change[["trial", *WITH_STUDY]].map("{:+z.1f}".format)
 
 # %% tags=["remove-input"]
 book.say(
-    "Few rates here are near 0 or 1, so there is little to gain (Exercise 2): Neyman allocation "
-    f"saves the trial alone {-change['trial'].min():.1f} points at best. A badly wrong study has "
+    "Few rates here are near 0 or 1, so there is little to gain (Exercise 2). A badly wrong study has "
     "wrong variances too, and then **Neyman allocation is worse than equal allocation,** by up to "
-    f"{change['trial'].max():.0f} points for the trial alone and {change['harmonic'].max():.0f} "
-    "for `harmonic`. `compare` tries the paper's designs as well."
+    f"{change['trial'].max():.0f} points for the trial alone."
 )
 
-# %%
-options = dict(
-    gammas=sorted({*gammas}), resamples=resamples, estimators=["kappa2+"]
-)
-name = "Legislators"
-with book.quiet():
-    designs = {
-        (s, draw): compare(study, truths[name], **settings(name, draw), **options)
-        for s in few
-        for draw, study in enumerate(studies[name, levels[s]])
-    }
-designs = pd.concat(designs, names=["strength", "draw", "row"])
-designs = designs.query("estimator == 'kappa2+' and variances == 'estimated'")
-percent = designs.pivot_table("percent", ["strength", "draw"], "design", sort=False)
-paired = (
-    percent.drop(columns="equal").sub(percent["equal"], axis=0).groupby("strength")
-)
-planned = paired.mean().drop(columns="oracle").to_numpy()
-print(f"The oracle apart: {planned.min():+.1f} to {planned.max():+.1f} points")
 
 # %% tags=["hide-input"]
-middle, reach = paired.mean(), stats.t.ppf(0.975, draws - 1) * paired.sem()
-names = [name.capitalize().replace("Gamma_", "Defensive, Γ = ") for name in middle]
-fig, axes = plt.subplots(
-    1, len(few), sharex=True, sharey=True, squeeze=False, figsize=(6.8, 3)
-)
-for ax, s in zip(axes[0], few, strict=True):
-    ax.axvline(0, color=COLOURS["equal"], lw=1)
-    for design, name in zip(middle, names, strict=True):
-        colour = COLOURS.get(design, COLOURS["defensive"])
-        ax.errorbar(
-            middle.loc[s, design],
-            name,
-            xerr=reach.loc[s, design],
-            fmt="o",
-            ms=5,
-            color=colour,
+def against_equal(study, truth, seed):
+    """The risk of kappa2+ under each design, minus that under equal allocation."""
+    run = compare(
+        study,
+        truth,
+        n,
+        gammas=sorted({*gammas}),
+        estimators=["kappa2+"],
+        trials=trials,
+        resamples=resamples,
+        seed=seed,
+    )
+    run = run.query("estimator == 'kappa2+' and variances == 'estimated'")
+    percent = run.set_index("design")["percent"]
+    return percent.drop("equal") - percent["equal"]
+
+
+fig, ax = plt.subplots(figsize=(6.8, 4))
+ax.axvline(0, color=COLOURS["equal"], lw=1)
+for kind, label, shift, style in [
+    (SAME, "Nothing hidden", -0.22, {"marker": "o", "mfc": "white"}),
+    (SAME_HIDDEN, "Recorded trait", 0, {"marker": "o"}),
+    (BUILT, "Built trait", 0.22, {"marker": "X"}),
+]:
+    with book.quiet():
+        paired = pd.DataFrame(
+            against_equal(study, truth, seed + draw)
+            for draw, (study, truth) in enumerate(cases["Legislators", kind])
         )
-    ax.set(title=levels[s])
+    places = np.arange(paired.shape[1])
+    ax.errorbar(
+        paired.mean().to_numpy(),
+        places + shift,
+        xerr=stats.t.ppf(0.975, draws - 1) * paired.sem().to_numpy(),
+        ls="",
+        color=COLOURS["shrunk"],
+        label=label,
+        **style,
+    )
+names = [name.capitalize().replace("Gamma_", "Defensive, Γ = ") for name in paired]
+ax.set_yticks(places, names)
 ax.invert_yaxis()
-fig.supxlabel(
-    "Risk of kappa2+, minus that under equal allocation (points)", fontsize=10.5
-)
+ax.set(xlabel="Risk of kappa2+, minus that under equal allocation (points)")
+fig.legend(loc="outside upper right", ncols=3)
 book.show(
     fig,
     name="real-designs",
-    caption="A design that trusts a wrong study can do harm. Each is compared with equal "
-    "allocation, for the legislators, with a 95% confidence interval.",
-    alt="The change in the risk of kappa2+ from each design, by strength of the confounder.",
+    caption="The paper's designs also trust the study, and can do harm. These are the legislators, "
+    f"with hidden traits of strength {strongest:g} and 95% confidence intervals.",
+    alt="The change in the risk of kappa2+ from each design, with nothing hidden, with a recorded "
+    "trait hidden and with a built one.",
 )
 
 # %% [markdown]
@@ -715,16 +867,100 @@ book.show(
 # - **the legislators of this chapter.**
 #
 # So the legislators are not an independent test of those estimators, or of `pooled`, which shares
-# a prior with `hierarchical`. The book does not reproduce the other five. The HIV and job experiments played
-# no part in the choice, and deserve more weight when you read [the guide](../book/which-method.md).
+# a prior with `hierarchical`. The book does not reproduce the other five. The HIV and job
+# experiments played no part in the choice, and deserve more weight when you read
+# [the guide](../book/which-method.md).
 #
+# ## What does the study add?
+#
+# A study deserves credit only for what it adds to the best of the three baselines.
+
+# %% tags=["hide-input"]
+SHOWN = {SAME_HIDDEN: SAME, HALF_HIDDEN: HALF, SHUFFLED: SHUFFLED}
+fig, axes = plt.subplots(len(truths), sharex=True, figsize=(6.8, 5))
+for ax, name in zip(axes, truths, strict=True):
+    part = risk.loc[name].loc[list(SHOWN)]
+    places = np.arange(len(part))
+    ax.axvline(100, color=COLOURS["trial"], lw=1.5, label="Trial alone")
+    ax.barh(
+        places, best_baseline(part), 0.8, color="0.85", label="Best with no study"
+    )
+    for shift, (estimator, style) in zip(
+        [-0.17, 0.17] * 2, STYLES.items(), strict=True
+    ):
+        ax.plot(
+            part[estimator], places + shift, ls="", ms=6, label=estimator, **style
+        )
+    ax.set_yticks(places, SHOWN.values())
+    ax.set_ylabel(
+        name.replace(", ", ",\n"),
+        rotation=0,
+        ha="right",
+        va="center",
+        weight="bold",
+    )
+    ax.set(ylim=(len(part) - 0.5, -0.5))
+    ax.grid(False)
+ax.set(xlabel="Risk (% of the trial alone)")
+fig.align_ylabels()
+handles, labels = ax.get_legend_handles_labels()
+by_column = [
+    labels.index(label) for label in ["Trial alone", "Best with no study", *STYLES]
+]
+fig.legend(
+    [handles[i] for i in by_column],
+    [labels[i] for i in by_column],
+    loc="outside upper right",
+    ncols=3,
+)
+book.show(
+    fig,
+    name="real-estimators",
+    caption="The confounded and the shuffled studies. A study has added something only where a "
+    "marker lies inside the grey bar.",
+    alt="The risks of kappa2+, delta2+, hierarchical and harmonic in five tests, with a study of "
+    "the same people, of the other half, or shuffled. Bars give the best risk with no study.",
+)
+
+# %% [markdown]
+# Here are the points of risk that `harmonic` saves. We pick each baseline with hindsight, which
+# is a little hard on the study.
+
+# %% tags=["hide-input"]
+added = (best_baseline(risk) - risk["harmonic"]).unstack()
+added = added.loc[list(truths), KINDS]
+added.map("{:+z.0f}".format).where(added.notna(), "")
+
+
+# %% tags=["remove-input"]
+def error_of_added(test):
+    drawn = by_draw(test)
+    best = drawn[BASELINES].mean().idxmin()
+    return (drawn[best] - drawn["harmonic"]).sem()
+
+
+margin = pd.Series([error_of_added(test) for test in risk.index]).max()
+free = 100 - best_baseline(risk).xs(SAME_HIDDEN, level=1).mean()
+typical = added.mean()
+without_jobs = added.loc[list(experiments), HALF_HIDDEN].mean()
+book.say(
+    f"Our random draws leave standard errors of up to {margin:.0f} points. A shuffled study costs "
+    f"at most {max(0, -added[SHUFFLED].min()):.0f}.\n\n"
+    f"**Averaged over the five rows, a trial saves {free:z.0f} points with no study. A confounded "
+    f"study adds {typical[HALF_HIDDEN]:z.0f} by the test that understates, and "
+    f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Without the job experiment, the "
+    f"lower figure is {without_jobs:z.0f}. So treat a study as a bonus, and do not count on it."
+)
+
+# %% [markdown]
 # ## Key ideas
 #
 # - An experiment, resampled unevenly, gives a confounded study whose right answer is known.
+#   Sharing people with that answer flatters the study.
 # - Weight the study toward the people whom the trial will recruit.
 # - Where effects are alike, most of the gain needs no study. Compare with partial pooling.
-# - `kappa2+` needs a good study. With a bad one, `hierarchical` and `harmonic` keep about the gain
-#   of partial pooling.
+# - `kappa2+` and `delta2+` need a good study. With a bad one, `hierarchical` and `harmonic` keep
+#   about the gain of partial pooling.
 # - A wrong study can mislead the design, which has no way to check it.
 #
 # ## Exercises
@@ -752,7 +988,7 @@ book.show(
 # At $p = 1/2$ this is $e$. The denominator, which is the chance of being kept, is then $1/2$
 # for every unit, so the mix of units does not change. For any other $p$ it varies with $e$. The
 # study would then describe a different population, whose true effects could differ from those
-# we score it against. That is why `draw_studies` divides each chance by the size of its arm.
+# we score it against. That is why `draw_sample` divides each chance by the size of its arm.
 
 # %% [markdown] tags=["exercise"]
 # ### Exercise 2: The most that Neyman's rule can save (computation)
@@ -780,18 +1016,14 @@ for rarest in (0.2, 0.01):
 # ### Exercise 3: Who earned the gain? (judgement)
 #
 # A firm sells observational data. Its brochure cites the risk of `harmonic` for the legislators,
-# with nothing hidden, as the value of buying a study. What is wrong with that, and which figures
+# with the same people, as the value of buying a study. What is wrong with that, and which figures
 # would you ask for?
 
 # %% [markdown] tags=["solution"]
-# The brochure credits the study with the gain of partial pooling, which is free. Ask what the
-# study adds to the better baseline, in points of risk.
-
-# %% tags=["solution"]
-free = risk[["random effects", "pooled"]].min(axis=1)
-gains = {"Without a study": 100 - free, "Added by it": free - risk["harmonic"]}
-pd.DataFrame(gains).xs(levels[mildest], level=1).round().astype(int)
-
-# %% [markdown] tags=["solution"]
-# The brochure has also picked an experiment that helped to set the priors, and a study that is
-# drawn from the very people who define the truth. Ask for confounded studies of other experiments.
+# The brochure credits the study with the gain of partial pooling, which is free. It has also
+# picked an experiment that helped to set the priors, and a study that hides nothing and is drawn
+# from the very people who define the truth.
+#
+# Ask what a confounded study of other people adds to the best baseline, in other experiments.
+# Ask too for the score of a shuffled study. Whatever survives the shuffle was never due to the
+# firm's data.
