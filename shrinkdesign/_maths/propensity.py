@@ -20,6 +20,9 @@ CHUNK = 2048  # units handled together, so that a block of resamples stays in th
 LEAST_SCORE = 1e-6  # scores are kept this far from 0 and 1
 LOG_ODDS_LIMIT = float(np.log(1 / LEAST_SCORE - 1))
 MAX_STEPS = 80
+# A step that moves no log odds by more than m changes the curvature by a factor of at most exp(m).
+# Newton's step then lowers the loss if exp(m) < 1 + m + m**2, so it needs no check.
+SAFE_STEP = 1.75
 UNITS_PER_SLOPE = 10  # in the smaller arm, for strata to have slopes of their own
 
 Group = Sequence[slice]
@@ -50,60 +53,67 @@ def odds_from(log_odds: Array) -> Array:
     return np.exp(np.clip(log_odds, -LOG_ODDS_LIMIT, LOG_ODDS_LIMIT, out=log_odds), out=log_odds)
 
 
-def _derivatives(matrix: Array, counts: Array, beta: Array) -> tuple[Array, Array, Array]:
-    """Each resample's negative log-likelihood, its gradient and its Hessian.
+def _derivatives(matrix: Array, counts: Array, beta: Array) -> tuple[Array, Array]:
+    """The gradient and Hessian of each resample's negative log-likelihood.
 
-    One row of ``beta`` may serve every resample.
+    One row of ``beta`` may serve every resample. The bootstrap spends most of its time here, so
+    the arrays are reused.
     """
     terms = len(matrix)
     i, j = _upper_triangle(terms)
-    loss, gradient = np.zeros(len(counts)), np.zeros((len(counts), terms))
-    hessian = np.zeros((len(counts), len(i)))
+    gradient, hessian = np.zeros((len(counts), terms)), np.zeros((len(counts), len(i)))
     for units in chunks(matrix.shape[1]):
         z, count = matrix[:, units], counts[:, units].astype(float)
-        eta = beta @ z
-        if eta.max() > 700:
-            loss += np.vecdot(count, np.maximum(eta - 700, 0))
-            np.minimum(eta, 700, out=eta)
-        odds = np.exp(eta, out=eta)
-        weight = 1 + odds
-        loss += np.vecdot(count, np.log(weight))
-        np.reciprocal(weight, out=weight)
-        odds *= weight
-        count *= odds
+        other_arm = _chance_of_other_arm(z, beta)
+        count *= other_arm
         gradient += count @ z.T
-        count *= weight
+        count *= np.subtract(1, other_arm, out=other_arm)
         if terms < len(counts):
             hessian += count @ (z[i] * z[j]).T
         else:
             hessian += [((z * row) @ z.T)[i, j] for row in count]
     full = np.empty((len(counts), terms, terms))
     full[:, i, j] = full[:, j, i] = hessian
-    return loss, gradient, full
+    return gradient, full
 
 
-def _newton_step(
-    matrix: Array, counts: Array, beta: Array, group: Group
-) -> tuple[Array, Array, Array]:
-    """Each resample's loss, and its gradient and Newton step by stratum and term.
+def _chance_of_other_arm(matrix: Array, beta: Array) -> Array:
+    """The logistic function of the log odds, in place, which is quicker than SciPy's ``expit``."""
+    chance = -beta @ matrix
+    with np.errstate(over="ignore"):  # infinity gives the right chance, which is 0
+        np.exp(chance, out=chance)
+    chance += 1
+    return np.reciprocal(chance, out=chance)
+
+
+def _loss(matrix: Array, counts: Array, beta: Array, group: Group) -> Array:
+    """Each resample's negative log-likelihood."""
+    loss = np.zeros(len(counts))
+    for k, stratum in enumerate(group):
+        for units in chunks(stratum.stop, stratum.start):
+            log_odds = beta[:, k] @ matrix[:, units]
+            each = np.maximum(log_odds, 0) + np.log(1 + np.exp(-np.abs(log_odds)))
+            loss += np.vecdot(counts[:, units], each)
+    return loss
+
+
+def _newton_step(matrix: Array, counts: Array, beta: Array, group: Group) -> tuple[Array, Array]:
+    """Each resample's gradient and Newton step, by stratum and term.
 
     A trace of ridge in the Hessian lets collinear terms through without changing the fitted odds.
     """
     terms, units = matrix.shape
     ridge = 1e-14 * units * terms * np.eye(terms)
     if len(group) == 1:
-        loss, gradient, hessian = _derivatives(matrix[:, group[0]], counts[:, group[0]], beta[:, 0])
+        gradient, hessian = _derivatives(matrix[:, group[0]], counts[:, group[0]], beta[:, 0])
         step = -np.linalg.solve(hessian + ridge, gradient[..., None])[..., 0]
-        return loss, gradient[:, None], step[:, None]
+        return gradient[:, None], step[:, None]
 
     # Eliminate the intercepts and solve for the slopes, so that the work is linear in the strata.
-    loss, shared = np.zeros(len(counts)), np.zeros((len(counts), terms - 1, terms - 1))
+    shared = np.zeros((len(counts), terms - 1, terms - 1))
     gradient, first_row = np.empty((2, len(counts), len(group), terms))
     for k, stratum in enumerate(group):
-        part, gradient[:, k], hessian = _derivatives(
-            matrix[:, stratum], counts[:, stratum], beta[:, k]
-        )
-        loss += part
+        gradient[:, k], hessian = _derivatives(matrix[:, stratum], counts[:, stratum], beta[:, k])
         first_row[:, k] = hessian[:, 0] + ridge[0]
         shared += hessian[:, 1:, 1:]
     curvature, cross = first_row[..., :1], first_row[..., 1:]
@@ -114,7 +124,21 @@ def _newton_step(
     step = np.empty_like(gradient)
     step[..., :1] = -gradient[..., :1] / curvature - centre @ slopes
     step[..., 1:] = slopes.mT
-    return loss, gradient, step
+    return gradient, step
+
+
+def _without_overshoot(
+    matrix: Array, counts: Array, beta: Array, group: Group, step: Array
+) -> Array:
+    """Each resample's step, halved until it does not raise the loss."""
+    limit = _loss(matrix, counts, beta, group) + 1e-12 * matrix.shape[1]
+    step, over = step.copy(), np.arange(len(counts))
+    for _ in range(MAX_STEPS):
+        over = over[_loss(matrix, counts[over], beta[over] + step[over], group) > limit[over]]
+        if not len(over):
+            break
+        step[over] /= 2
+    return step
 
 
 def _fit_group(
@@ -127,21 +151,17 @@ def _fit_group(
     to 0, and the fit ends when the likelihood stops rising.
     """
     reach = np.array([np.maximum(matrix[:, k].max(1), -matrix[:, k].min(1)) for k in group])
-    beta = np.tile(start, (len(counts), 1, 1))
-    step, best = np.zeros_like(beta), np.full(len(counts), np.inf)
-    active = np.arange(len(counts))
+    beta, active = np.tile(start, (len(counts), 1, 1)), np.arange(len(counts))
     for iteration in range(MAX_STEPS):
         at = beta[active] if iteration else start[None]
         rows = counts if len(active) == len(counts) else counts[active]
-        loss, gradient, newton = _newton_step(matrix, rows, at, group)
-        overshot = loss > best[active] + 1e-12 * matrix.shape[1]
-        # After an overshoot, go back half way.
-        back = overshot[:, None, None]
-        beta[active] += np.where(back, -step[active] / 2, newton)
-        step[active] = np.where(back, step[active] / 2, newton)
-        best[active] = np.where(overshot, best[active], loss)
-        moved, gain = np.vecdot(np.abs(newton), reach).max(1), -np.vecdot(gradient, newton).sum(1)
-        active = active[overshot | ~((moved < tolerance) | (gain < 1e-8))]
+        gradient, step = _newton_step(matrix, rows, at, group)
+        moved, gain = np.vecdot(np.abs(step), reach).max(1), -np.vecdot(gradient, step).sum(1)
+        done = (moved < tolerance) | (gain < 1e-8)
+        if (far := ~done & (moved > SAFE_STEP)).any():
+            step[far] = _without_overshoot(matrix, rows[far], beta[active[far]], group, step[far])
+        beta[active] += step
+        active = active[~done]
         if not len(active):
             break
     converged = np.ones(len(counts), bool)

@@ -4,6 +4,7 @@ A unit's weight is ``1 + odds``, and hidden confounding may multiply its odds by
 ``1 / gamma`` to ``gamma``. A cell is one arm of one stratum.
 """
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +17,9 @@ from . import propensity
 from .arrays import Array
 
 REFIT_TOLERANCE = 0.01
+BLOCK = 32  # resamples drawn from one seed
+
+Block = tuple[int, np.random.SeedSequence]
 
 
 @dataclass(frozen=True)
@@ -118,29 +122,48 @@ def resample_counts(units: int, resamples: int, seed: np.random.SeedSequence) ->
     return counts
 
 
-def blocks(sample: Sample, resamples: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
-    """The size and seed of each block of resamples. Blocks shrink as needed to bound memory."""
-    size = max(1, min(32, 2**26 // len(sample.cell), 2**19 // len(sample.ties)))
+def _most_resamples(sample: Sample) -> int:
+    """How many resamples a thread may hold at once, which bounds its memory."""
+    return max(1, min(2**26 // len(sample.cell), 2**19 // len(sample.ties)))
+
+
+def blocks(sample: Sample, resamples: int, seed: int) -> list[Block]:
+    """The size and seed of each block of resamples."""
+    size = min(BLOCK, _most_resamples(sample))
     sizes = [min(size, resamples - done) for done in range(0, resamples, size)]
     return list(zip(sizes, np.random.SeedSequence(seed).spawn(len(sizes)), strict=True))
 
 
-def useful_workers(sample: Sample) -> int:
-    """Up to four threads, or one if the model's strata are on average smaller than a chunk.
+def _units_per_stratum(sample: Sample) -> float:
+    """The average size of the strata that the propensity model tells apart."""
+    return len(sample.cell) / (1 if sample.fit is None else sample.fit.beta.shape[1])
 
-    On such short arrays the time goes in the interpreter, where threads wait for one another.
+
+def _blocks_together(sample: Sample) -> int:
+    """Small strata give small arrays, so up to four blocks of resamples are refitted together."""
+    wanted = math.ceil(2 * propensity.CHUNK / _units_per_stratum(sample))
+    return max(1, min(4, wanted, _most_resamples(sample) // BLOCK))
+
+
+def useful_workers(sample: Sample) -> int:
+    """Up to four threads, or one if the arrays are smaller than one block's for a chunk of units.
+
+    On small arrays the time goes in the interpreter, where threads wait for one another.
     """
-    strata = 1 if sample.fit is None else sample.fit.beta.shape[1]
-    return 1 if len(sample.cell) < strata * propensity.CHUNK else min(4, os.cpu_count() or 1)
+    small = _blocks_together(sample) * _units_per_stratum(sample) < propensity.CHUNK
+    return 1 if small else min(4, os.cpu_count() or 1)
 
 
 def bootstrap(
     sample: Sample, gammas: Array, resamples: int, seed: int, workers: int
 ) -> Iterator[Array]:
-    """Yield the extremes of each block of resamples, the same for any number of workers."""
+    """Yield the extremes of each batch of resamples, the same for any number of workers."""
 
-    def one(size: int, stream: np.random.SeedSequence) -> Array:
-        return sample.extremes(gammas, resample_counts(len(sample.cell), size, stream))
+    def extremes(batch: list[Block]) -> Array:
+        counts = [resample_counts(len(sample.cell), size, stream) for size, stream in batch]
+        return sample.extremes(gammas, np.vstack(counts) if len(counts) > 1 else counts[0])
 
+    every, together = blocks(sample, resamples, seed), _blocks_together(sample)
+    batches = [every[first : first + together] for first in range(0, len(every), together)]
     parallel = Parallel(workers, backend="threading", return_as="generator")
-    yield from parallel(delayed(one)(*block) for block in blocks(sample, resamples, seed))
+    yield from parallel(map(delayed(extremes), batches))
