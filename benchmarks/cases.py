@@ -23,6 +23,7 @@ from .harmonic import (
     size_command_hierarchical,
 )
 from .hierarchical import hierarchical, hierarchical_design, hierarchical_size, many_trials
+from .skew import skewed, skewed_adjusted
 from .timing import Row, median_seconds
 from .weighting import GAMMAS, strata_in_model, units_study
 
@@ -205,6 +206,8 @@ CASES = [
     many_strata,
     large_trial,
     adjustment,
+    skewed,
+    skewed_adjusted,
     large_study,
     huge_study,
     many_trials,
