@@ -242,7 +242,7 @@ book.show(
 # %% [markdown]
 # ## Step 1: take the noise out of the study
 #
-# Now we bring the study back. Part of the difference between the $o_k$ is sampling error, so we first
+# Part of the difference between the $o_k$ is sampling error, so we first
 # pool the study itself, with one prior variance $T$ for all strata. We call the posterior mean $x_k$
 # the **denoised study**, and the posterior variance $p_k$.
 
@@ -314,12 +314,13 @@ book.show(
 #   level is used unless the trial clearly disagrees.
 # - $\lambda$ is how much of the pattern is real. Its normal prior, with mean $1/2$ and variance $1/4$,
 #   spans "none" and "all".
-# - $d_k \sim \mathrm{Normal}(0, D_k + p_k/2)$ is what is left. The new term is for the noise that
+# - $d_k \sim \mathrm{Normal}(0, D_k + p_k/2)$ is what is left. The $p_k/2$ is for the noise that
 #   remains in $x_k$. That has variance $p_k$, and enters multiplied by $\lambda$, whose square has the
 #   prior mean $(1/2)^2 + 1/4 = 1/2$. We treat it as normal, and independent between strata.
 #
 # The strata share $\alpha$ and $\lambda$, so the effects have a prior covariance matrix $P$, about the
-# mean $\tau_0 = \bar x + z/2$. With $\Sigma = \operatorname{diag}(v)$, equation (1) becomes
+# mean $\tau_0 = \bar x + z/2$. Given $C$ and $D$, and with $\Sigma = \operatorname{diag}(v)$,
+# equation (1) becomes
 #
 # $$
 # \hat\tau = r - \Sigma (P + \Sigma)^{-1} (r - \tau_0). \tag{3}
@@ -336,9 +337,8 @@ def regress(C, D):
     inverse = np.linalg.inv(P + np.diag(v))
     mean = r - v * (inverse @ gap)
     variance = v - v**2 * np.diag(inverse)
-    log_likelihood = (
-        np.linalg.slogdet(inverse).logabsdet - gap @ inverse @ gap
-    ) / 2
+    _, log_determinant = np.linalg.slogdet(inverse)
+    log_likelihood = (log_determinant - gap @ inverse @ gap) / 2
     return mean, variance, log_likelihood
 
 

@@ -246,8 +246,8 @@ for name in ["hierarchical", "delta2+"]:
 # Integrate over $D$. On the left we add up the rises and falls of Figure 2, and get $-2 u^4 f_0$,
 # where $f_0$ is the likelihood at $D = 0$.
 # On the right, $f_D$ becomes $f$. We may differentiate under the integral, because $f_D$ and its first
-# two derivatives in $r$ are at most a constant times $(1 + D)^{-K/2}$, for every $r$, and that is
-# integrable. Divide by $f$, and use equation (2). The debts less the
+# two derivatives in $r$ are bounded by a constant times $(1 + D)^{-K/2}$, for every $r$, and that is
+# integrable when $K \ge 3$. Divide by $f$, and use equation (2). The debts less the
 # credits come to
 #
 # $$
@@ -367,7 +367,7 @@ book.slider(
 #
 # ### Some of the gain
 #
-# To be safe when one noisy stratum stands apart, `harmonic` does little for it when it does not.
+# `harmonic` protects a noisy stratum that stands apart, and so does little for one that does not.
 
 # %% tags=["remove-input"]
 unlucky = pd.DataFrame(curves[noisy], distances)
@@ -568,7 +568,7 @@ others = small.loc["Estimated"].drop("harmonic")
 book.say(
     f"With estimated variances, `harmonic` has **{ours[10]:.2f} times** the trial's risk in arms of 10, "
     f"and {ours[100]:.2f} in arms of 100. "
-    + ("Its rivals lose too. " if (others[10] > 1).all() else "")
+    + ("Its rivals lose in small arms too. " if (others[10] > 1).all() else "")
     + "The case is extreme, but prefer fewer strata to small arms."
 )
 
