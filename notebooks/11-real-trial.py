@@ -225,7 +225,7 @@ book.say(
 # - **Shuffled.** We shuffle the study's outcomes, so that it knows nothing. Any gain is the
 #   estimator's own. Noise can do harm, so beating this study is too easy a test.
 #
-# Three baselines use no study. **One effect** gives every stratum the trial's mean. The textbook
+# Three baselines use no study. **One effect** for all gives every stratum the trial's mean. The textbook
 # **random-effects** fit of
 # [DerSimonian and Laird (1986)](../book/bibliography.md#dersimonian-and-laird-1986) estimates the
 # variance $T$ of the true effects, and gives the weight $T / (T + v_k)$ to a stratum's own
@@ -489,7 +489,8 @@ assert np.allclose(len(truth) * ours.loc["risk", run["estimator"]], run["risk"])
 # outcome is whether they earned anything in 1978.
 # [LaLonde (1986)](../book/bibliography.md#lalonde-1986) replaced its controls with people from the
 # Current Population Survey, who are older and earned far more. Our study is the
-# treated arm and 15,992 such controls, so it needs no hidden trait.
+# treated arm and 15,992 such controls, so it needs no hidden trait. The strata cross three or
+# four bands of age with whether the person earned anything in 1975.
 
 
 # %%
@@ -723,7 +724,7 @@ book.show(
     fig,
     name="real-gain",
     caption="The legislators, with the same people. `kappa2+` and `delta2+` borrow only from the "
-    "study, so confounding erodes their gain. The other two stay near the best baseline (grey).",
+    "study, so confounding erodes their gain. The other two also pool the strata. The grey line is the best baseline.",
     alt="Risk against the strength of a recorded and of a built confounder, for four estimators "
     "that use the study, and for the best baseline that does not.",
 )
@@ -944,9 +945,9 @@ free = 100 - best_baseline(risk).xs(SAME_HIDDEN, level=1).mean()
 typical = added.mean()
 without_jobs = added.loc[list(experiments), HALF_HIDDEN].mean()
 book.say(
-    f"Our random draws leave standard errors of up to {margin:.0f} points. A shuffled study costs "
+    f"Our random draws leave standard errors of up to {margin:.0f} points. Here a shuffled study costs "
     f"at most {max(0, -added[SHUFFLED].min()):.0f}.\n\n"
-    f"**Averaged over the five rows, a trial saves {free:z.0f} points with no study. A confounded "
+    f"**Averaged over the five rows, a trial saves {free:z.0f} points with no study. With `harmonic`, a confounded "
     f"study adds {typical[HALF_HIDDEN]:z.0f} by the test that understates, and "
     f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Without the job experiment, the "
     f"lower figure is {without_jobs:z.0f}. So treat a study as a bonus, and do not count on it."
