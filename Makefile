@@ -17,7 +17,7 @@ lint: $(READY)
 
 # The examples in every docstring, the formulas, and the rules for the package as a whole.
 quick: lint
-	$(PYTEST) shrinkdesign tests/maths tests/estimates tests/report \
+	$(PYTEST) shrinkdesign tests/maths tests/estimates \
 		$(filter-out tests/test_install.py,$(wildcard tests/test_*.py)) $(TESTS)
 
 test: lint
