@@ -10,7 +10,7 @@ import nbformat
 from shrinkdesign._course.chapters import Chapter, chapters, find
 from shrinkdesign._errors import InputError
 
-from . import shape, site
+from . import shape, site, words
 from .pairing import notebook_path
 
 names_argument = click.argument("names", metavar="[CHAPTER]...", nargs=-1)
@@ -30,8 +30,9 @@ def python(*arguments: object) -> int:
 
 
 def report(chosen: list[Chapter]) -> bool:
-    """Print what is wrong with the shape of these chapters, and say whether anything is."""
+    """Print what is wrong with these chapters' shape and length, and say whether anything is."""
     faults = [f"{chapter.name}: {fault}" for chapter in chosen for fault in shape.faults(chapter)]
+    faults += words.faults([chapter for chapter in chosen if notebook_path(chapter).exists()])
     for fault in faults:
         click.echo(fault, err=True)
     return bool(faults)

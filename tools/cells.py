@@ -9,12 +9,14 @@ from nbformat import NotebookNode
 from shrinkdesign._course.notebook import tags
 
 _OUT_OF_SIGHT = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
+MOST_LINES = 22
 
 
 def faults(source: NotebookNode, stored: NotebookNode) -> Iterator[str]:
-    """What a reader who opens no folded cell would miss."""
+    """What a reader who opens no folded cell would miss, or find hard to follow."""
     yield from _hidden_imports(source)
     yield from _hidden_names(source)
+    yield from _long_cells(source)
     yield from _silent_cells(stored)
 
 
@@ -59,6 +61,13 @@ def _globals_read(scope: symtable.SymbolTable) -> Iterator[str]:
             yield symbol.get_name()
     for inner in scope.get_children():
         yield from _globals_read(inner)
+
+
+def _long_cells(source: NotebookNode) -> Iterator[str]:
+    for cell in code_cells(source):
+        lines = cell.source.splitlines()
+        if len(lines) > MOST_LINES and _is_visible(cell) and "parameters" not in tags(cell):
+            yield f"a visible cell has {len(lines)} lines, and may have {MOST_LINES}: {lines[0]}"
 
 
 def _silent_cells(stored: NotebookNode) -> Iterator[str]:

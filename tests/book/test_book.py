@@ -22,7 +22,7 @@ from plain import REFERENCE
 from shrinkdesign import book
 from shrinkdesign._course import notebook, page
 from shrinkdesign._course.chapters import Chapter
-from tools import kernels, shape, site, teaching
+from tools import kernels, shape, site, teaching, words
 
 SAMPLE = (REFERENCE / "sample_chapter.txt").read_text("utf-8")
 
@@ -128,6 +128,35 @@ def test_two_thirds_of_the_visible_cells_must_show_an_output(chapter, executed, 
         cell.outputs = []
     nbformat.write(executed, chapter.path.with_suffix(".ipynb"))
     assert list(shape.faults(chapter)) == faults
+
+
+@pytest.mark.parametrize(
+    ("tags", "lines", "allowed"),
+    [
+        ("[]", 22, True),
+        ("[]", 23, False),
+        ('["solution"]', 23, False),
+        ('["hide-input"]', 23, True),
+    ],
+)
+def test_a_visible_cell_may_have_22_lines(chapter, tags, lines, allowed):
+    chapter.path.write_text(f"{SAMPLE}\n# %% tags={tags}\n" + "extra = 1\n" * lines, "utf-8")
+    assert any("lines, and may have 22" in one for one in shape.faults(chapter)) is not allowed
+
+
+def test_words_are_counted_in_prose_and_computed_sentences_but_not_solutions(chapter, monkeypatch):
+    prose = "# One\n\nTwo $a + b$ - [four](a b.md)\n\n$$ c + d $$\n\n```bash\nnot this\n```"
+    said = nbformat.v4.new_output("display_data", {"text/markdown": "Five, six."})
+    cells = [
+        nbformat.v4.new_markdown_cell(prose),
+        nbformat.v4.new_code_cell("nor = this", outputs=[said]),
+        nbformat.v4.new_markdown_cell("Nor this.", metadata={"tags": ["solution"]}),
+    ]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), chapter.path.with_suffix(".ipynb"))
+    monkeypatch.setattr(words, "MOST_WORDS", 6)
+    assert list(words.faults([chapter])) == []
+    monkeypatch.setattr(words, "MOST_WORDS", 5)
+    assert list(words.faults([chapter])) == ["The chapters have 6 words, and may have 5 (1: 6)."]
 
 
 def test_a_figure_that_is_shown_again_keeps_its_number(monkeypatch, capsys):
