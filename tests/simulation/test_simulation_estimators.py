@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.stats.proportion import confint_proportions_2indep
 
 import shrinkdesign as sd
-from shrinkdesign.simulation import compare
+from shrinkdesign.simulation import _estimators, _trials, compare
 
 LABELS = ["design", "estimator", "variances"]
 MODELS = ["pooled", "hierarchical", "harmonic"]
@@ -93,6 +93,45 @@ def test_scores_agree_with_analysing_trials_one_at_a_time(study, scores, name):
         )
     found, row = pd.DataFrame(found), scores.loc["neyman", name, "estimated"]
     assert ((found.mean() - row[found.columns]).abs() < 4 * found.sem()).all()
+
+
+def variances_from_rows(sizes, events):
+    """What `shrinkage_variance` makes of one trial's people."""
+    people = pd.DataFrame(
+        {"stratum": k, "arm": arm, "y": float(person < events[k, arm])}
+        for k, arm in np.ndindex(sizes.shape)
+        for person in range(sizes[k, arm])
+    )
+    arms = people.groupby(["stratum", "arm"])["y"]
+    count = arms.size().unstack()
+    variance = arms.var().unstack()
+    cubed = arms.agg(lambda y: ((y - y.mean()) ** 3).mean()).unstack()
+    return sd.shrinkage_variance(count, variance, cubed, binary=True).to_numpy()
+
+
+@pytest.mark.parametrize("arm_sizes", [(90, 12), (40, 40)])
+def test_the_models_get_the_variances_that_shrinkage_variance_finds_in_the_rows(arm_sizes):
+    rates = np.linspace([0.15, 0.05], [0.3, 0.2], 5)
+    sizes = np.tile(arm_sizes, (5, 1))
+    luck = np.random.default_rng(0).random((20, 5, 2))
+    events = _trials.events(sizes, rates, luck)
+    trial, usual = _trials.estimates(events, sizes)
+    expected = np.array([variances_from_rows(sizes, one) for one in events])
+    assert _trials.shrinkage_variances(events, sizes) == pytest.approx(expected, rel=1e-10)
+
+    # The cases include an arm without events, and trials on each side of the rule.
+    assert (events == 0).any()
+    modelled = ~np.isclose(expected, usual).all(axis=1)
+    assert 0 < modelled.mean() < 1
+
+    seen = pd.DataFrame({"effect": np.linspace(0, 0.2, 5)})
+    given = {"kappa2+": usual, "delta2+": usual} | dict.fromkeys(MODELS, expected)
+    found = _estimators.scores(tuple(given), seen, rates, sizes, luck)
+    losses = {one.estimator: one.loss for one in found if one.variances == "estimated"}
+    for name, variance in given.items():
+        estimate = sd.shrink(trial, seen["effect"].to_numpy(), variance, name)
+        error = estimate - (rates[:, 0] - rates[:, 1])
+        assert losses[name] == pytest.approx((error**2).sum(axis=1))
 
 
 def test_harmonic_beats_the_trial_alone_where_hierarchical_does_not():
