@@ -4,9 +4,10 @@
 # A trialist's committee asks which estimator she will use, and whether a design built for it is
 # worth the trouble. The formulas cannot settle that, for they assume normal estimates and known
 # variances. So we repeat the simulation of
-# [Rosenman and Miratrix (2022)](../book/bibliography.md#rosenman-and-miratrix-2022) fifty times.
-# **In our runs the estimator matters most. Neyman allocation saves about a tenth of the risk, and
-# for `kappa2+` a searched design saves a little more.**
+# [Rosenman and Miratrix (2022)](../book/bibliography.md#rosenman-and-miratrix-2022) many times,
+# under each of [two readings](#two-readings) of their text. **Under both, the estimator matters
+# most. Neyman allocation saves about a tenth of the risk, and for `kappa2+` a searched design saves
+# a little more.**
 #
 # > **You will learn to**
 # >
@@ -26,6 +27,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.patches import Patch
 from scipy import stats
 
 import shrinkdesign as sd
@@ -37,38 +39,62 @@ book.setup()
 
 # %% tags=["hide-input"]
 WORLDS = {0: "All measured", 3: "One hidden"}  # by the covariate that is hidden
+READINGS = {"Default": "estimators.json", "Observed": "observed.json"}
 ESTIMATORS = {
     "trial": ("Trial alone", "trial"),
     "study": ("Study alone", "observational"),
     "pooled": ("pooled (no study)", "pooled"),
     "kappa2+": ("kappa2+", "shrunk"),
+    "delta2+": ("delta2+", "shrunk"),
     "hierarchical": ("hierarchical", "hierarchical"),
     "harmonic": ("harmonic", "harmonic"),
 }
-all_estimators = load(book.data("estimators.json")).results
+all_estimators = pd.concat(
+    load(book.data(file)).results.assign(reading=reading)
+    for reading, file in READINGS.items()
+)
 all_estimators = all_estimators.query("variances == 'estimated'")
 neyman = all_estimators.query("design == 'neyman'")
-overall = neyman.pivot_table("percent", "estimator", "hidden")
+overall = neyman.groupby(["reading", "hidden", "estimator"])["percent"].mean()
 
-fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 3.3))
-headings = ["Every confounder measured", "One confounder hidden"]
-for ax, world, heading in zip(axes, WORLDS, headings, strict=True):
-    for name, (label, colour) in ESTIMATORS.items():
-        bar = ax.barh(label, overall.loc[name, world], color=COLOURS[colour])
-        ax.bar_label(bar, fmt="%.0f", padding=3, fontsize=12)
-    ax.set(title=heading, xlim=(0, 105), xticks=[0, 50, 100])
-    ax.tick_params(axis="y", length=0, labelsize=12)
+labels = [label for label, _ in ESTIMATORS.values()]
+colours = [COLOURS[colour] for _, colour in ESTIMATORS.values()]
+places = np.arange(len(ESTIMATORS))
+offsets = {"Default": -0.21, "Observed": 0.21}
+opacity = {"Default": 1, "Observed": 0.45}
+
+fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 4.4))
+for ax, world in zip(axes, WORLDS, strict=True):
+    for reading in READINGS:
+        bars = ax.barh(
+            places + offsets[reading],
+            overall[reading, world][list(ESTIMATORS)],
+            height=0.42,
+            color=colours,
+            alpha=opacity[reading],
+        )
+        ax.bar_label(bars, fmt="%.0f", padding=3, fontsize=12)
+    ax.set_title(WORLDS[world], fontsize=13)
+    ax.set(xlim=(0, 130), xticks=[0, 50, 100])
+    ax.set_yticks(places, labels)
+    ax.tick_params(labelsize=13)
+    ax.tick_params(axis="y", length=0)
 ax.invert_yaxis()
-fig.supxlabel(
-    "Risk under Neyman allocation (% of the equal trial alone)", fontsize=11
-)
+keys = [
+    Patch(color="black", alpha=opacity[reading], lw=0, label=f"{reading} reading")
+    for reading in READINGS
+]
+fig.legend(handles=keys, loc="outside upper center", ncols=2, fontsize=13)
+RISK_LABEL = "Risk under Neyman allocation (% of the equal trial alone)"
+fig.supxlabel(RISK_LABEL, fontsize=13)
 book.show(
     fig,
     name="simulation-estimators",
-    caption="Mean risk over fifty draws. A hidden confounder costs `kappa2+` part of its gain. "
-    "`hierarchical` and `harmonic` keep theirs.",
-    alt="Bars for the risk of six estimators, with and without a hidden confounder. Those of "
-    "hierarchical and harmonic are the shortest in both panels.",
+    caption="Mean risks, with all confounders measured or one hidden. `hierarchical` and "
+    "`harmonic` lead, except under the observed reading with one hidden, where `pooled` does.",
+    alt="Pairs of bars for the risk of seven estimators under two readings, with and without a "
+    "hidden confounder. Those of hierarchical and harmonic are short throughout. That of pooled "
+    "is long under the default reading and short under the observed one.",
 )
 
 # %% [markdown]
@@ -117,11 +143,18 @@ min_per_arm: int = 10  # fewest participants in an arm [at least 2; at most 20]
 seed: int = 0  # seed of the random draws [at least 0]
 # fmt: on
 
+# %% tags=["remove-input"]
+# A value that a re-run gives twice counts once.
+effects = list(dict.fromkeys(effects))
+estimators = list(dict.fromkeys(estimators))
+first_cuts = sorted(set(first_cuts))
+second_cuts = sorted(set(second_cuts))
+gammas = sorted(set(gammas))
+
 # %% [markdown]
 # A `Scenario` holds the settings, and gives us the truth and the study.
 
 # %%
-effects = list(dict.fromkeys(effects))
 scenario = Scenario(
     population_size=population_size,
     study_size=study_size,
@@ -129,12 +162,12 @@ scenario = Scenario(
     covariates=covariates,
     correlation=correlation,
     incidence=incidence,
-    first_cuts=sorted(set(first_cuts)),
-    second_cuts=sorted(set(second_cuts)),
+    first_cuts=first_cuts,
+    second_cuts=second_cuts,
     effect=effects[-1],
     cohens_d=cohens_d,
-    gammas=sorted(set(gammas)),
-    estimators=list(dict.fromkeys(estimators)),
+    gammas=gammas,
+    estimators=estimators,
     trials=trials,
     contrast=contrast,
     propensity=propensity,
@@ -142,6 +175,8 @@ scenario = Scenario(
     min_per_arm=min_per_arm,
     seed=seed,
 )
+
+# %%
 truth = scenario.truth()
 with book.quiet():
     study = scenario.study()
@@ -154,7 +189,7 @@ with book.quiet():
         WORLDS[3]: replace(scenario, hidden=hidden).study(),
     }
 k = np.arange(1, len(truth) + 1)
-fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.7))
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.9))
 for arm, marker in {"treated": "o", "control": "s"}.items():
     left.plot(
         k,
@@ -163,8 +198,9 @@ for arm, marker in {"treated": "o", "control": "s"}.items():
         color=COLOURS[arm],
         label=arm.capitalize(),
     )
-left.set(title="The truth", ylabel="Event rate (%)", ylim=(0, None))
-left.legend(loc="upper left", handletextpad=0.1)
+left.set_title("The truth", fontsize=13)
+left.set(ylabel="Event rate (%)", ylim=(0, None))
+left.legend(loc="upper left", handletextpad=0.1, fontsize=12)
 right.axhline(0, color=COLOURS["truth"], lw=1)
 for world, one in studies.items():
     right.plot(
@@ -175,11 +211,15 @@ for world, one in studies.items():
         mfc="white" if one is study else None,
         label=world,
     )
-right.set(title="The study", ylabel="Estimate minus truth (percentage points)")
-right.margins(y=0.3)
-right.legend(loc="lower center", ncols=2, handletextpad=0, columnspacing=0.6)
+right.set_title("The study", fontsize=13)
+right.set(ylabel="Error (percentage points)")
+right.margins(y=0.45)
+right.legend(loc="lower left", handletextpad=0.1, fontsize=12)
 for ax in (left, right):
     ax.set(xlabel="Stratum", xticks=k[1::2])
+    ax.tick_params(labelsize=12)
+    for text in (ax.xaxis.label, ax.yaxis.label):
+        text.set_fontsize(13)
 book.show(
     fig,
     name="simulated-world",
@@ -196,18 +236,21 @@ book.show(
 # that mean is the **Monte Carlo error**.
 
 # %%
+guardrails = sd.Guardrails(min_per_arm=min_per_arm)
 with book.quiet():
-    plan = sd.design(
-        study, n, "neyman", guardrails=sd.Guardrails(min_per_arm=min_per_arm)
-    )
-sizes = plan.allocation.loc[truth.index].to_numpy()
+    plan = sd.design(study, n, "neyman", guardrails=guardrails)
+sizes = plan.allocation.loc[truth.index].to_numpy()  # by stratum and arm
 rates = truth[["mean_treated", "mean_control"]].to_numpy()
 
-events = np.random.default_rng(seed).binomial(sizes, rates, (trials, *rates.shape))
-r = (events / sizes) @ [1, -1]
+rng = np.random.default_rng(seed)
+events = rng.binomial(sizes, rates, size=(trials, len(truth), 2))
+seen = events / sizes  # by trial, stratum and arm
+r = seen[:, :, 0] - seen[:, :, 1]
 v = (rates * (1 - rates) / sizes).sum(axis=1)
 o = study.summary.loc[truth.index, "effect"].to_numpy()
-loss = ((sd.shrink(r, o, v, "kappa2+") - rates @ [1, -1]) ** 2).sum(axis=1)
+
+errors = sd.shrink(r, o, v, "kappa2+") - truth["effect"].to_numpy()
+loss = (errors**2).sum(axis=1)
 print(f"Mean loss {loss.mean():.4f}, with Monte Carlo error {stats.sem(loss):.4f}")
 
 # %% tags=["remove-input"]
@@ -226,16 +269,19 @@ book.say(
 )
 
 # %%
-results = sweep(
-    [replace(scenario, hidden=h, effect=e) for h in (0, hidden) for e in effects]
-)
+scenarios = [
+    replace(scenario, hidden=covariate, effect=shape)
+    for covariate in (0, hidden)
+    for shape in effects
+]
+results = sweep(scenarios)
 results = results[results["variances"] == variances]
 print(f"Largest Monte Carlo error: {results['percent_se'].max():.1f} points")
 
 # %% [markdown]
-# Here are the paper's two tables, averaged over the shapes of effect. Each cell has our risk, and
-# **the published one in brackets**. The full tables are in the folded cell under it. Unless you
-# change `variances`, the estimators are told the trial's true variances.
+# Here are the paper's two tables, averaged over the shapes of effect, with **the published risks in
+# brackets**. The folded cell has them in full. Unless you change `variances`, the estimators are
+# told the true variances.
 
 # %% tags=["hide-input"]
 CELL = ["hidden", "effect", "estimator", "design"]
@@ -286,103 +332,168 @@ if replace(scenario, effect="constant", seed=0) != Scenario() or hidden != 3:
 # %% [markdown]
 # ## Fifty draws
 #
-# Why should our table differ from the paper's by more than the Monte Carlo error? That error
-# covers only the trials. Each table also rests on one study, and ours is not the paper's. So we
-# draw everything again, with fifty seeds.
+# The Monte Carlo error covers only the trials. Each table also rests on one study, and ours is not
+# the paper's. So we draw everything again, with fifty seeds for our default reading.
 #
-# > **Stored results.** Figure 1 and the rest of the lesson read sweeps that take minutes, and do not
-# > follow a re-run's parameters. Their trials estimate their own variances, as real ones must. This
-# > command remakes one, in parallel. Give it an edited copy to run your own, or use
-# > [`sweep`](../book/api.md#the-simulation), which also runs on a Dask cluster.
+# > **Stored results.** Figure 1 and the rest of the lesson read stored sweeps, and do not follow a
+# > re-run's parameters. Their trials estimate their own variances, as real ones must. This command
+# > remakes one in parallel, or runs your edited copy.
+# > [`sweep`](../book/api.md#the-simulation) also runs on a Dask cluster.
 # >
 # > ```bash
 # > python -m shrinkdesign.simulation notebooks/data/draws.json
 # > ```
 
 # %%
-draws = load(book.data("draws.json")).results.query("variances == 'estimated'")
+default = load(book.data("draws.json")).results.assign(reading="Default")
+observed = load(book.data("observed.json")).results.assign(reading="Observed")
+stored = pd.concat([default, observed])
+
+draws = stored.query("variances == 'estimated'")
 shrunk = draws.query("estimator == 'kappa2+'")
 one_cell = shrunk.query("design == 'neyman' and hidden == 0 and effect == 'linear'")
-low, high = one_cell["percent"].agg(["min", "max"])
-print(f"The risk of kappa2+ runs from {low:.0f}% to {high:.0f}%")
+risks = one_cell.groupby("reading")["percent"]
+risks.agg(Draws="count", Lowest="min", Highest="max").round().astype(int)
 
 # %% tags=["hide-input"]
-cells = draws.query("design == 'neyman' and estimator != 'kappa2'")
+cells = draws.query("design == 'neyman' and estimator in ['trial', 'kappa2+']")
 shapes = list(draws["effect"].unique())
-fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 3.1))
-panels, keys = dict(zip(WORLDS, axes, strict=True)), {}
-for (world, shape, name), runs in cells.groupby(CELL[:3]):
+fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 4.2))
+panels = dict(zip(WORLDS, axes, strict=True))
+keys = {}
+for (name, reading, world, shape), runs in cells.groupby(
+    ["estimator", "reading", "hidden", "effect"]
+):
     label, colour = ESTIMATORS[name]
-    ax, row = panels[world], shapes.index(shape)
-    spread = row + np.linspace(-0.2, 0.2, len(runs))
-    (keys[label],) = ax.plot(
-        runs["percent"], spread, ".", color=COLOURS[colour], alpha=0.5
+    row = shapes.index(shape) + offsets[reading]
+    (keys[f"{label}, {reading.lower()}"],) = panels[world].plot(
+        runs["percent"],
+        row + np.linspace(-0.12, 0.12, len(runs)),
+        "o",
+        color=COLOURS[colour],
+        mfc="none" if reading == "Observed" else None,
+        ms=4,
+        mew=0.7,
     )
-    paper, mark = (
-        published[world, shape, name, "neyman"],
-        "|" if name == "trial" else "x",
-    )
-    (keys[f"{label}, published"],) = ax.plot(
-        paper, row, mark, color="black", ms=11, mew=2
-    )
-    ax.set(title=WORLDS[world], xlim=(0, 105))
+for world, ax in panels.items():
+    for name in ["trial", "kappa2+"]:
+        paper = [published[world, shape, name, "neyman"] for shape in shapes]
+        (keys["Published"],) = ax.plot(
+            paper, range(len(shapes)), "k|", ms=42, mew=2
+        )
+    ax.set_title(WORLDS[world], fontsize=13)
+    ax.set_xlim(0, 108)
+    ax.tick_params(labelsize=13)
 ax.set_yticks(
     range(len(shapes)), [f"{shape.capitalize()}\neffects" for shape in shapes]
 )
 ax.invert_yaxis()
-fig.supxlabel(
-    "Risk under Neyman allocation (% of the equal trial alone)", fontsize=10.5
-)
-fig.legend(
+fig.supxlabel(RISK_LABEL, fontsize=13)
+legend = fig.legend(
     keys.values(),
     keys,
     loc="outside upper center",
-    ncols=4,
-    columnspacing=0.8,
-    handletextpad=0.1,
+    ncols=3,
+    columnspacing=0.6,
+    handletextpad=0,
+    fontsize=12,
 )
+legend.legend_handles[-1].set_markersize(12)
 book.show(
     fig,
     name="fifty-draws",
     caption="Each dot is one draw. The trial alone hardly depends on which study was drawn, but "
     "shrinkage depends on it greatly.",
-    alt="Strips of fifty risks, narrow for the trial alone and wide for kappa2+. The published "
-    "risks of kappa2+ lie inside the strips on the left, and above them on the right.",
+    alt="Strips of risks under each reading, narrow for the trial alone and wide for "
+    "kappa2+. On the left the published risks of kappa2+ lie inside the strips. On the right they "
+    "lie above the default reading's, and near the top of the observed reading's.",
 )
 
 # %% [markdown]
-# The paper's first table could be one of our draws. Its second lies beyond them: with a hidden
-# confounder, it gains far less from shrinkage. We tried
-# [other readings of its text](14-departures.ipynb#other-readings-of-the-simulation), and they
-# explain only part of the difference.
+# ## Two readings
 #
-# ## Which estimator?
-#
-# The paper compares its shrinkers only with the trial alone. Figure 1 adds the study alone and the
-# estimators of chapters [9b](09b-hierarchical.ipynb) and [9c](09c-harmonic.ipynb). The table divides
-# its right panel by the shape of the effects. It also scores the 95% intervals: **coverage** is the
-# share that hold the true effect, and **length** is a ratio to that of the trial's own.
+# The paper sizes its effects by Cohen's $d$, a standardised difference of means. Our **default**
+# reading takes that difference to be the true effect. The **observed** reading takes the raw
+# contrast of the study's arms. Selection supplies most of that, so the effects are far smaller.
+# Here the shrinkers are told the true variances.
 
 # %% tags=["hide-input"]
-confounded = neyman.query("hidden == 3")
-by_shape = confounded.pivot_table("percent", "estimator", "effect").map(
-    "{:.0f}".format
+told = stored.query(
+    "variances == 'true' and estimator in ['trial', 'kappa2', 'kappa2+']"
 )
-intervals = confounded.groupby("estimator")[["coverage", "length"]].mean()
-table = by_shape.rename(columns="Risk, {}".format).assign(
-    Coverage=intervals["coverage"].map("{:.1%}".format, "ignore"),
-    Length=intervals["length"].map("{:.2f}".format, "ignore"),
+sources = {"Published": published}
+for reading, runs in told.groupby("reading"):
+    sources[reading] = runs.groupby(CELL)["percent"].mean()
+DESIGNS = list(default["design"].unique())
+table = pd.concat(sources, names=["source"]).reset_index(name="percent")
+table = table.pivot_table("percent", ["hidden", "estimator", "source"], "design")
+order = pd.MultiIndex.from_product(
+    [WORLDS, ["trial", "kappa2", "kappa2+"], sources], names=table.index.names
 )
-table.loc[list(ESTIMATORS)].fillna("–").rename_axis(index=None, columns=None)
+for_reading(table.loc[order, DESIGNS].map("{:.0f}".format))
 
 # %% tags=["remove-input"]
-each = neyman.pivot_table("percent", ["hidden", "effect", "seed"], "estimator")
+equal = default.query(
+    "variances == 'true' and hidden == 0 and effect == 'constant' and design == 'equal'"
+)
+equal = equal.pivot_table("percent", "seed", "estimator")
+our_gap = (equal["kappa2"] - equal["kappa2+"]).max()
+paper = published.xs((0, "constant", "equal"), level=["hidden", "effect", "design"])
 book.say(
-    "When the effects are constant, `pooled` does well with no study at all. When they differ, the "
-    "study supplies their pattern. The hidden confounder biases every stratum in the same "
-    "direction, and `hierarchical` and `harmonic` can subtract such an error.\n\n"
-    f"`harmonic` beats `kappa2+` in {(each['harmonic'] < each['kappa2+']).sum()} of all "
-    f"{len(each)} runs. But this simulation helped to "
+    "**The default matches neither table.** Most of the first table's cells lie within our "
+    "draws' range, but not together. With constant effects and equal allocation, its `kappa2` is "
+    f"{paper['kappa2'] - paper['kappa2+']:.0f} points above `kappa2+`, and ours at most "
+    f"{our_gap:.0f}.\n\n"
+    "Under the observed reading the shrinkers come closer to both. But it is the best of "
+    "[about sixty that we tried](14-departures.ipynb#other-readings-of-the-simulation), so it fits "
+    "partly by luck. We cannot explain why it still falls short of the second table, or why its "
+    "searched designs cost the trial alone more."
+)
+
+# %% [markdown]
+# ## Which estimator?
+#
+# This table divides the right panel of Figure 1 by the shape of the effects. From here on, cells
+# read **default / observed**. **Coverage** is the percentage of 95% intervals that hold the true
+# effect, and **length** is relative to the trial's own intervals.
+
+
+# %% tags=["hide-input"]
+def side_by_side(table, digits=0):
+    """Join the rows of the two readings. A dash stands for a score that is missing."""
+    text = table.map(
+        lambda score: "–" if np.isnan(score) else f"{score:.{digits}f}"
+    )
+    joined = text.loc["Default"] + "\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}"
+    return joined + text.loc["Observed"]
+
+
+confounded = neyman.query("hidden == 3")
+by_shape = confounded.pivot_table("percent", ["reading", "estimator"], "effect")
+intervals = confounded.groupby(["reading", "estimator"])[
+    ["coverage", "length"]
+].mean()
+table = side_by_side(by_shape).rename(columns="Risk, {}".format)
+table["Coverage"] = side_by_side(100 * intervals["coverage"], digits=1)
+table["Length"] = side_by_side(intervals["length"], digits=2)
+table.loc[list(ESTIMATORS)].rename_axis(index=None, columns=None)
+
+# %% tags=["remove-input"]
+each = neyman.pivot_table(
+    "percent", ["reading", "hidden", "effect", "seed"], "estimator"
+)
+wins = each["harmonic"] < each[["kappa2+", "delta2+"]].min(axis=1)
+harm = (each["harmonic"] - each["pooled"])["Observed", 3].groupby("seed").mean()
+reach = harm.sem() * stats.t.ppf(0.975, len(harm) - 1)
+book.say(
+    "Where effects differ widely, the study supplies their pattern, and `hierarchical` and "
+    "`harmonic` can subtract its shared bias. **Where effects are alike, a confounded study does "
+    "harm**: `pooled`, which ignores it, does better. That happens with constant effects, and with "
+    "every shape under the observed reading, where `harmonic` loses by "
+    f"{harm.mean():.0f} ± {reach:.0f} points.\n\n"
+    "Here [`delta2+`](09-other-shrinkers.ipynb) beats `kappa2+`. "
+    f"`harmonic` beats both in {wins['Default'].mean():.0%} of the default runs and "
+    f"{wins['Observed'].mean():.0%} of the observed. But this simulation helped to "
     "[choose its settings](11-real-trial.ipynb), so the test is not independent."
 )
 
@@ -393,90 +504,85 @@ book.say(
 # cancel its luck by subtracting one risk from another **within each draw**.
 
 # %%
-by_draw = shrunk.pivot_table("percent", ["hidden", "seed"], "design", sort=False)
-change = by_draw.sub(by_draw["neyman"], axis=0).drop(columns="neyman")
-print(f"Naive minus Neyman, over all draws: {change['naive'].mean():.1f} points")
-
+by_draw = shrunk.pivot_table("percent", ["reading", "hidden", "seed"], "design")
+change = by_draw.sub(by_draw["neyman"], axis="index")
+for reading, points in change["naive"].groupby("reading"):
+    print(f"{reading} reading: naive minus Neyman is {points.mean():.1f} points")
 
 # %% tags=["hide-input"]
-def paired(differences):
-    """The mean over draws in each world, and the reach of its 95% interval."""
-    worlds = differences.groupby("hidden")
-    return worlds.mean(), worlds.sem() * stats.t.ppf(
-        0.975, draws["seed"].nunique() - 1
-    )
+worlds = change.groupby(["reading", "hidden"])
+average = worlds.mean()
+margin = worlds.sem() * stats.t.ppf(0.975, worlds.count() - 1)
+rivals = [design for design in DESIGNS if design != "neyman"]
 
-
-average, margin = paired(change)
-fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 3.3))
+fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 4.2))
+keys = {}
 for ax, world in zip(axes, WORLDS, strict=True):
     ax.axvline(0, color=COLOURS["neyman"], lw=1)
-    for design in change:
-        ax.errorbar(
-            average.loc[world, design],
-            title(design),
-            xerr=margin.loc[world, design],
-            fmt="o",
-            color=COLOURS.get(design, COLOURS["defensive"]),
-            ms=5,
-        )
-    ax.set(title=WORLDS[world])
+    for row, design in enumerate(rivals):
+        for reading in READINGS:
+            keys[f"{reading} reading"] = ax.errorbar(
+                average.loc[(reading, world), design],
+                row + 0.8 * offsets[reading],
+                xerr=margin.loc[(reading, world), design],
+                fmt="o",
+                color=COLOURS.get(design, COLOURS["defensive"]),
+                mfc="white" if reading == "Observed" else None,
+                ms=6,
+            )
+    ax.set_title(WORLDS[world], fontsize=13)
+    ax.set_yticks(range(len(rivals)), map(title, rivals))
+    ax.tick_params(labelsize=13)
     ax.grid(axis="y")
 ax.invert_yaxis()
+fig.legend(keys.values(), keys, loc="outside upper center", ncols=2, fontsize=13)
 fig.supxlabel(
-    "Risk of kappa2+, minus that under Neyman allocation (points)", fontsize=10.5
+    "Risk of kappa2+, minus that under Neyman allocation (points)", fontsize=13
 )
 book.show(
     fig,
     name="paired-designs",
     caption="Paired differences, with 95% intervals. Left of the line is better. The oracle "
-    "aside, the defensive design with $\\Gamma = 1.0$ is the best on average.",
-    alt="Differences in risk by design. Equal allocation is worse than Neyman's, the naive and "
-    "most defensive designs are up to four points better, and the oracle about nine.",
-)
-
-
-# %% tags=["remove-input"]
-def lead_over(rival):
-    mean, reach = paired(by_draw[rival] - by_draw["gamma_1.0"])
-    return [f"{mean[world]:.1f} ± {reach[world]:.1f}" for world in WORLDS]
-
-
-over_neyman, over_naive = lead_over("neyman"), lead_over("naive")
-book.say(
-    "That design allows for the study's sampling error, and for no confounding. It is also the "
-    "usual winner in the paper's second table. With all confounders measured it beats Neyman "
-    f"allocation by {over_neyman[0]} points, and the naive design by {over_naive[0]}. With one "
-    f"hidden, it beats them by {over_neyman[1]} and {over_naive[1]}. A larger $\\Gamma$ does "
-    "no better. None is large enough to be true, because a hidden normal "
-    "covariate can move the odds of treatment by any factor."
+    "aside, the defensive design with $\\Gamma = 1.0$ is narrowly the best.",
+    alt="Differences in risk by design, under both readings. Equal allocation is worse than "
+    "Neyman's, the naive and most defensive designs are a few points better, and the oracle is "
+    "the best.",
 )
 
 # %% [markdown]
+# That design allows for the study's sampling error, and for no confounding. It is also the usual
+# winner in the paper's second table. No $\Gamma$ here is large enough to be true, because a hidden
+# normal covariate can move the odds of treatment by any factor.
+#
 # ## Estimator or design?
 #
-# In this table of mean risks, reading down a column changes the estimator, and reading along a row
-# changes the design. A dash marks a pair that we did not run.
+# Reading down a column of mean risks changes the estimator, and reading along a row changes the
+# design. A dash marks what we did not run.
 
 # %% tags=["hide-input"]
-models = all_estimators.query("estimator in ['hierarchical', 'harmonic']")
-means = pd.concat([draws, models]).pivot_table(
-    "percent", ["hidden", "estimator"], "design"
+others = all_estimators.query(
+    "reading == 'Default' and estimator not in ['trial', 'kappa2+']"
 )
-rows = ["trial", "kappa2", "kappa2+", "hierarchical", "harmonic"]
-means = means.reindex(rows, level="estimator")[draws["design"].unique()]
-table = for_reading(means.map("{:.0f}".format, "ignore").fillna("–"))
-headings = [
-    ("Defensive, with Γ", name[2:]) if "Γ" in name else ("", name) for name in table
+means = pd.concat([draws, others]).pivot_table(
+    "percent", ["reading", "hidden", "estimator"], "design"
+)
+rows = [
+    "trial",
+    "pooled",
+    "kappa2",
+    "kappa2+",
+    "delta2+",
+    "hierarchical",
+    "harmonic",
 ]
-table.set_axis(pd.MultiIndex.from_tuples(headings), axis=1)
+table = side_by_side(means).reindex(rows, level="estimator")
+for_reading(table[DESIGNS])
 
 # %% [markdown]
-# The searched designs can help `kappa2+`, but the trial alone pays for them, so limit that cost with
-# [detachability](08-guardrails.ipynb). Here the variances are estimated, and so they do not help plain
-# `kappa2`, whose weights can then fall far below zero. For `hierarchical` and `harmonic`, the naive and oracle
-# designs hardly improve on Neyman's. But they were searched for `kappa2`, and we did not run the
-# defensive ones.
+# The searched designs can help `kappa2+`, but the trial alone pays for them, most under the observed
+# reading. So limit that cost with [detachability](08-guardrails.ipynb). With estimated variances
+# they do not help plain `kappa2`, whose weights can fall far below zero. They were not searched for
+# the other estimators, and hardly ever help them.
 #
 # Does the paper agree? Figure 5 starts from the equal trial alone and takes three steps: Neyman
 # allocation, then `kappa2+`, then the defensive design with $\Gamma = 1.0$.
@@ -487,11 +593,9 @@ STEPS = {
     "kappa2+": (("kappa2+", "neyman"), "shrunk"),
     "Defensive design": (("kappa2+", "gamma_1.0"), "defensive"),
 }
-sources = {
-    "Our draws": means.stack(),
-    "Published": published.groupby(["hidden", "estimator", "design"]).mean(),
-}
-fig, axes = plt.subplots(2, sharex=True, figsize=(6.8, 3.5))
+sources = {reading: means.loc[reading].stack() for reading in READINGS}
+sources["Published"] = published.groupby(["hidden", "estimator", "design"]).mean()
+fig, axes = plt.subplots(2, sharex=True, figsize=(6.8, 4.2))
 saved = {}
 for ax, world in zip(axes, WORLDS, strict=True):
     for source, risks in sources.items():
@@ -512,36 +616,43 @@ for ax, world in zip(axes, WORLDS, strict=True):
                 label_type="center",
                 color="white",
                 weight="bold",
+                fontsize=12,
             )
             before = after
-    ax.set_title(WORLDS[world])
+    ax.set_title(WORLDS[world], fontsize=13)
+    ax.tick_params(labelsize=13)
     ax.tick_params(axis="y", length=0)
     ax.invert_yaxis()
-ax.set_xlabel("Risk saved (points)")
-fig.legend(ax.containers[: len(STEPS)], STEPS, loc="outside upper center", ncols=3)
+ax.set_xlabel("Risk saved (points)", fontsize=13)
+fig.legend(
+    ax.containers[: len(STEPS)],
+    STEPS,
+    loc="outside upper center",
+    ncols=3,
+    fontsize=12,
+)
 by_estimator = saved["Published", 3, "kappa2+"]
 by_design = sum(saved["Published", 3, step] for step in STEPS) - by_estimator
 book.show(
     fig,
     name="estimator-or-design",
-    caption="The estimator saves the most in three of the four bars. In the paper's second table "
-    f"it is the other way round: the two steps of design save {by_design:.0f} points, and the "
-    f"estimator {by_estimator:.0f}.",
-    alt="Four stacked bars of risk saved by Neyman allocation, by kappa2+ and by the defensive "
+    caption="The estimator saves the most, except in the paper's second table. There the two "
+    f"steps of design save {by_design:.0f} points, and the estimator {by_estimator:.0f}.",
+    alt="Six stacked bars of risk saved by Neyman allocation, by kappa2+ and by the defensive "
     "design. The share of kappa2+ is over half in all but the published table with a hidden "
     "confounder.",
 )
 
 # %% [markdown]
-# So "the estimator matters more than the design" holds when the study is good enough for shrinkage
-# to gain much. Where shrinkage gains little, as in that table, the design can matter more. All this
-# comes from one invented world, and [the next chapter](11-real-trial.ipynb) tries real data.
+# So where shrinkage gains little, the design can matter more. All this comes from one invented
+# world, and [the next chapter](11-real-trial.ipynb) tries real data.
 #
 # ## Key ideas
 #
 # - A Monte Carlo error covers only what was redrawn. The luck of one study matters far more.
 # - Compare designs within a draw, since the difference is much steadier than either risk.
-# - `hierarchical` and `harmonic` had the lowest mean risks, and did well with Neyman allocation.
+# - `hierarchical` and `harmonic` did well with Neyman allocation, but lost to `pooled` when the
+#   effects were alike and the study confounded.
 # - With `kappa2+`, the defensive design at $\Gamma = 1.0$ gained a few points on Neyman's.
 # - The estimator saved more than the design, except in the paper's second table.
 #
@@ -561,7 +672,9 @@ book.show(
 # many draws for the same precision. The code allows the two standard deviations to differ.
 
 # %% tags=["solution"]
-A, B = by_draw.loc[3, "naive"], by_draw.loc[3, "neyman"]  # one confounder hidden
+with_hidden = by_draw.loc["Default", 3]
+A = with_hidden["naive"]
+B = with_hidden["neyman"]
 factor = (A.var() + B.var()) / (A - B).var()
 print(
     f"Correlation {A.corr(B):.3f}: pairing is worth {factor:.0f} times the draws."
@@ -599,18 +712,17 @@ pd.DataFrame(ratios).rename_axis(index=None, columns="Participants per arm").rou
 
 # %% [markdown] tags=["solution"]
 # More trials sharpen the result for one study. They say nothing of the next study, and yours
-# will be another. See which design is best in that row in our fifty draws.
+# will be another. See which design is best in that row in our draws.
 
 # %% tags=["solution"]
-last_row = shrunk.query(
-    "hidden == 3 and effect == 'quadratic' and design != 'oracle'"
-)
-last_row = last_row.pivot_table("percent", "seed", "design", sort=False)
-won = last_row.eq(last_row.min(axis=1), axis=0).sum()
-won.index = won.index.str.replace("gamma_", "Γ = ").str.title()
-won.to_frame("Draws in which it is best").rename_axis(None).T
+last_row = shrunk.query("hidden == 3 and effect == 'quadratic'")
+risks = last_row.pivot_table("percent", ["reading", "seed"], "design")
+usable = risks.drop(columns="oracle")
+lowest = usable.min(axis="columns")
+is_best = usable.eq(lowest, axis="index")
+is_best.groupby("reading").sum().rename_axis(index=None, columns="Draws won by")
 
 # %% [markdown] tags=["solution"]
-# The best design changes from draw to draw, and is seldom if ever that one. The best of several
+# The best design changes from draw to draw, and is usually not that one. The best of several
 # results from one study looks better than it is. Nor was this world built to look like yours, so
 # choose $\Gamma$ from what you know of [your own confounders](07-hidden-confounding.ipynb).

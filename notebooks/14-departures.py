@@ -154,9 +154,11 @@ found.map("{:.1%}".format).to_frame("Risk")
 
 # %%
 def kappa1_weights(unit):
-    gap, variance = unit * 2 * np.sqrt(v), unit**2 * v
-    denominators = np.array([variance @ gap**2, gap @ gap])
-    return 1 - variance.sum() / denominators
+    gap = unit * 2 * np.sqrt(v)
+    variance = unit**2 * v
+    as_printed = 1 - variance.sum() / (variance * gap**2).sum()
+    here = 1 - variance.sum() / (gap**2).sum()
+    return as_printed, here
 
 
 units = {
@@ -197,8 +199,15 @@ pd.DataFrame(risks, levels).map("{:.0%}".format)
 # has the same $V/n$, and the trial-alone risk is exactly that of equal allocation:
 
 # %%
-rules = {"Equal": V**0, "By variance": V, "By standard deviation": np.sqrt(V)}
-alone = {name: (V / share).sum() * share.sum() for name, share in rules.items()}
+rules = {
+    "Equal": np.ones_like(V),
+    "By variance": V,
+    "By standard deviation": np.sqrt(V),
+}
+alone = {}
+for name, weights in rules.items():
+    shares = weights / weights.sum()
+    alone[name] = (V / shares).sum()
 assert np.isclose(alone["By variance"], alone["Equal"])
 relative = pd.Series(alone) / alone["Equal"]
 relative.map("{:.0%}".format).to_frame("Risk of the trial alone")
@@ -232,7 +241,8 @@ relative.map("{:.0%}".format).to_frame("Risk of the trial alone")
 def ratios(treated, control):
     Vt, Vc = V.sum(axis=0)
     as_printed = (Vt / treated + Vt / per_arm) / (Vt / treated + Vc / per_arm)
-    return as_printed, (Vt / treated + Vc / control) / (Vt / per_arm + Vc / per_arm)
+    here = (Vt / treated + Vc / control) / (Vt / per_arm + Vc / per_arm)
+    return as_printed, here
 
 
 two = {
@@ -266,12 +276,16 @@ pd.DataFrame(two, ["Ratio as printed", "Ratio here"]).round(2)
 
 # %%
 def verdicts(share):
-    low, high = (1 - share) * v, (1 + share) * v
-    corners = np.array(list(product(*zip(low, high, strict=True))))
+    low = (1 - share) * v
+    high = (1 + share) * v
+    as_printed = 4 * (low**2).max() <= (high**2).sum()
+    others = (low**2).sum() - low**2
+    here = (3 * high**2 < others).all()
+    ends = np.column_stack([low, high])
+    corners = np.array(list(product(*ends)))  # one end from each stratum
     everywhere = (sd.dominance(corners) < 1).all()
-    here = (3 * high**2 < (low**2).sum() - low**2).all()
     assert here == everywhere
-    return 4 * (low**2).max() <= (high**2).sum(), here, everywhere
+    return as_printed, here, everywhere
 
 
 shares = {f"±{share:.0%}": verdicts(share) for share in [0.05, 0.25, 0.5]}
@@ -304,8 +318,8 @@ print(f"d = {(control - treated) / np.sqrt(common):.2f}")
 #
 # ### Other readings of the simulation
 #
-# With a hidden confounder, the published risks are well above [ours](10-simulation.ipynb#fifty-draws).
-# The text leaves several things open, so we changed them one at a time, and made fifty draws of each.
+# [Our default reading matches neither published table](10-simulation.ipynb#two-readings). The text
+# leaves several things open. We changed these one at a time, and made fifty draws of each.
 #
 # - **Cohen's $d$.** We divide the mean effect by the common standard deviation of the two potential
 #   outcomes. One could use the control outcome's, or take the raw difference between the study's arms.
@@ -315,8 +329,9 @@ print(f"d = {(control - treated) / np.sqrt(common):.2f}")
 # - **The variances.** We give the shrinkers the true ones, and also try estimates.
 #
 # The table counts the published cells within the range of our draws, leaving out the defensive
-# designs. "Excess" is the published risk of the shrinkers minus our mean, in points. These results are
-# stored, and `python -m shrinkdesign.simulation notebooks/data/readings.json` remakes them.
+# designs. "Excess" is the published risk of the shrinkers minus our mean, in points. "Widest gap" is
+# the most by which `kappa2` exceeds `kappa2+` in any draw, with constant effects and equal allocation.
+# `python -m shrinkdesign.simulation notebooks/data/readings.json` remakes these results.
 
 # %% tags=["hide-input"]
 CELL = ["hidden", "effect", "estimator", "design"]
@@ -330,7 +345,7 @@ others = load(book.data("readings.json")).results.query("variances == 'true'")
 ours = load(book.data("draws.json")).results
 ours = ours[ours["design"].isin(others["design"])]
 readings = {
-    "Our reading": ours.query("variances == 'true'"),
+    "The default": ours.query("variances == 'true'"),
     **dict(list(others.groupby("label", sort=False))),
     "Estimated variances": ours.query("variances == 'estimated'"),
 }
@@ -346,14 +361,35 @@ def agreement(runs, hidden):
     return f"{inside.sum()} of {inside.size}", f"{excess.mean():.0f}"
 
 
-rows = [[*agreement(runs, 0), *agreement(runs, 3)] for runs in readings.values()]
-headings = [["All measured", "One hidden"], ["In range", "Excess"]]
-pd.DataFrame(rows, list(readings), pd.MultiIndex.from_product(headings))
+def widest_gap(runs):
+    runs = runs.query("hidden == 0 and effect == 'constant' and design == 'equal'")
+    risks = runs.pivot_table("percent", "seed", "estimator")
+    return f"{(risks['kappa2'] - risks['kappa2+']).max():.0f}"
+
+
+rows = {
+    name: [*agreement(runs, 0), widest_gap(runs), *agreement(runs, 3)]
+    for name, runs in readings.items()
+}
+gap = (
+    published[0, "constant", "kappa2", "equal"]
+    - published[0, "constant", "kappa2+", "equal"]
+)
+rows["Published"] = ["", "", f"{gap:.0f}", "", ""]
+headings = [
+    ("All measured", "In range"),
+    ("All measured", "Excess"),
+    ("All measured", "Widest gap"),
+    ("One hidden", "In range"),
+    ("One hidden", "Excess"),
+]
+pd.DataFrame(rows, pd.MultiIndex.from_tuples(headings)).T
 
 # %% [markdown]
-# Only the readings that make the effects smaller move the second table's excess much. They give fewer events, so the
-# trial is more precise and the same bias counts for more. None removes the excess, so we do not know its
-# whole cause. We keep our reading, since choosing one for its fit would prove nothing.
+# Only smaller effects help much. They give fewer events, so the variances are more unequal and the
+# same bias counts for more. Even the observed reading only just reaches the published gap. Other
+# cuts, incidences, weights and hidden covariates, whose runs are not stored, did not explain the
+# tables either. We keep our default, since no source says what $d$ meant.
 #
 # ## The risk of a positive part
 #
@@ -418,18 +454,30 @@ book.show(
 
 # %%
 def positive_risk(a, b, xi, c=0.25, step=0.05):
-    a, b = np.array([a, b]) / (b @ (v + xi**2))
-    z = c + 1j * np.arange(step / 2, 200, step)[:, None]
-    flat, tail = np.exp(-a * z) / z, a * exp1(a * z)
-    W, W_square = flat - tail, flat * (1 + a * z) - tail * (2 + a * z)
+    mean_Q = (b * (v + xi**2)).sum()
+    a = a / mean_Q
+    b = b / mean_Q
+    y = np.arange(step / 2, 200, step)
+    z = (
+        c + 1j * y[:, None]
+    )  # a row for each wave, against a column for each stratum
+
+    flat = np.exp(-a * z) / z
+    tail = a * exp1(a * z)
+    W = flat - tail
+    W_square = flat * (1 + a * z) - tail * (2 + a * z)
+
     D = 1 / (1 - 2 * z * b * v)
     M = np.prod(np.sqrt(D) * np.exp(z * b * xi**2 * D), axis=1, keepdims=True)
-    terms = M * (W_square * (v * D + xi**2 * D**2) - 2 * W * xi**2 * D)
+    mean_gap = M * xi * D
+    mean_square = M * (v * D + xi**2 * D**2)
+    terms = W_square * mean_square - 2 * xi * W * mean_gap
     return (xi**2).sum() + terms.real.sum() * step / np.pi
 
 
+# %%
 xi = np.sqrt(v)  # errors of size 1
-by_contour = positive_risk(v * (v**2).sum(), v**2, xi) / v.sum()
+by_contour = positive_risk(a=v * (v**2).sum(), b=v**2, xi=xi) / v.sum()
 print(f"Risk of kappa2+: {by_contour:.2%}")
 
 # %% tags=["remove-input"]

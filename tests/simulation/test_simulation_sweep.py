@@ -131,7 +131,7 @@ def test_sweep_refuses_bad_input(scenarios, more, message):
         sweep(scenarios, **more)
 
 
-@pytest.mark.parametrize("name", ["draws", "readings", "estimators"])
+@pytest.mark.parametrize("name", ["draws", "readings", "estimators", "observed"])
 def test_a_stored_sweep_is_whole_and_states_every_setting(name):
     settings = json.loads(book.data(f"{name}.json").read_text("utf-8"))
     assert settings["command"] == f"python -m shrinkdesign.simulation notebooks/data/{name}.json"
@@ -163,15 +163,34 @@ def test_a_slice_of_a_stored_sweep_comes_out_again(name, position, draw):
     assert change.max() < 0.05
 
 
-def test_a_slice_of_the_stored_estimators_comes_out_again():
-    scenarios, _, results = load(book.data("estimators.json"))
-    unsearched = "design in ['equal', 'neyman']"
-    stored = results.query(f"hidden == 3 and effect == 'linear' and seed == 17 and {unsearched}")
-    again = replace(scenarios[4], seed=17).run().query(unsearched)
+@pytest.mark.parametrize("name", ["estimators", "observed"])
+def test_a_slice_of_the_stored_estimators_comes_out_again(name):
+    scenarios, _, results = load(book.data(f"{name}.json"))
+    stored = results.query("hidden == 3 and effect == 'linear' and seed == 17")
+    again = replace(scenarios[4], seed=17).run().set_index(LABELS)
     scores = ["percent", "coverage", "length"]
+    stored = stored.set_index(LABELS)
+    assert again.index.equals(stored.index)
+    unsearched = ["equal", "neyman"]
     pd.testing.assert_frame_equal(
-        stored.set_index(LABELS)[scores], again.set_index(LABELS)[scores], rtol=0.003
+        stored.loc[unsearched, scores], again.loc[unsearched, scores], rtol=0.003
     )
+    change = (again["percent"] / stored["percent"] - 1).abs()
+    assert change.drop(unsearched, level="design").median() < 0.01
+
+
+def test_the_stored_readings_simulate_the_same_scenarios_but_for_the_contrast():
+    default = load(book.data("draws.json"))
+    rivals = load(book.data("estimators.json"))
+    observed = load(book.data("observed.json"))
+    assert observed.draws <= default.draws == rivals.draws
+    for one, rival, other in zip(
+        default.scenarios, rivals.scenarios, observed.scenarios, strict=True
+    ):
+        assert set(other.estimators) == {*one.estimators, *rival.estimators}
+        changed = {"trials": other.trials, "estimators": other.estimators}
+        assert replace(one, contrast="observed", **changed) == other
+        assert replace(rival, contrast="observed", gammas=one.gammas, **changed) == other
 
 
 def test_neyman_for_the_trial_alone_is_near_the_published_figures():
