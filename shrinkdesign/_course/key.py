@@ -33,6 +33,7 @@ def answers(plans: dict[str, "sd.Plan"], trial: pd.DataFrame, truth: pd.DataFram
         _kappa2(analyses["kappa2+"], plans, truth),
         _trial_alone(analyses["kappa2+"], truth["effect"]),
         *(_partially_pooled(analyses[name], truth["effect"]) for name in WITH_INTERVALS),
+        _differences(analyses["harmonic"]),
     ]
     return Key(
         pd.concat([part.strata for part in parts], axis=1),
@@ -82,6 +83,19 @@ def _partially_pooled(analysis: "sd.Analysis", effect: pd.Series) -> Key:
         for finding, row in analysis.findings.iterrows():
             totals |= _with_interval(prefix + str(finding).replace(" ", "_"), row)
     return Key(strata, totals)
+
+
+def _differences(analysis: "sd.Analysis") -> Key:
+    """Each arm's result, the tests of whether the effects differ, and the subgroups."""
+    assert analysis.heterogeneity is not None
+    totals = {"p_heterogeneity": analysis.heterogeneity["p_value"]}
+    for row in analysis.subgroups.to_dict("records"):
+        name = f"subgroup_{row['level']}"
+        totals[f"p_interaction_{row['variable']}"] = row["p_interaction"]
+        totals[name] = row["trial"]
+        totals |= {f"{name}_{end}": row[f"trial_{end}"] for end in ("lower", "upper")}
+        totals[f"{name}_harmonic"] = row["estimate"]
+    return Key(analysis.estimates[["mean_treated", "mean_control", "shrinkage_variance"]], totals)
 
 
 def _with_interval(name: str, found: pd.Series) -> dict[str, float]:

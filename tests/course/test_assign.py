@@ -99,6 +99,14 @@ def test_a_student_who_follows_the_guide_gets_the_keys_intervals(folder, model):
     for name, found in expected.items():
         ours = student[[name, f"{name}_lower", f"{name}_upper"]].to_list()
         assert ours == pytest.approx([found["estimate"], found["lower"], found["upper"]], abs=1e-6)
+    harmonic = analyses["harmonic"]
+    assert student.p_heterogeneity == pytest.approx(harmonic["heterogeneity"]["p_value"], abs=1e-6)
+    assert len(harmonic["subgroups"]) == 7
+    for row in harmonic["subgroups"]:
+        name = f"subgroup_{row['level']}"
+        ours = student[[f"{name}_upper", f"{name}_harmonic", f"p_interaction_{row['variable']}"]]
+        theirs = [row["trial_upper"], row["estimate"], row["p_interaction"]]
+        assert ours.to_list() == pytest.approx(theirs, abs=1e-6)
     shares = pd.read_csv(study).groupby(["region", "age_band"]).size() / 8000
     true = sum(share * answers["truth"][" / ".join(labels)] for labels, share in shares.items())
     assert student.overall_truth == pytest.approx(true, abs=1e-5)
