@@ -21,6 +21,7 @@
 import html
 import re
 import shlex
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -78,14 +79,14 @@ book.show(
 # ```
 #
 # To use your own [file](../book/files.md), name it and its columns. If a message advises an option
-# of [the command line](../book/command-line.md), such as `--sheet` or `--count`, put it in `options`,
+# of [the command line](../book/command-line.md), such as `--id` or `--count`, put it in `options`,
 # which overrules the other settings.
 #
 # ```bash
-# shrinkdesign run 12 -p study_file registry.xlsx \
+# shrinkdesign run 12 -p study_file registry.csv \
 #     -p treatment therapy -p treated surgery -p outcome pain \
 #     -p strata sex,age -p cut age -p covariates age,stage \
-#     -p options "--sheet patients --adjust pain_before" \
+#     -p options "--id patient --adjust pain_before" \
 #     -p plan_folder plan --out rerun
 # ```
 
@@ -134,21 +135,54 @@ options: str = ""  # further options, written as on the command line
 # ## Step 1: Read the study
 #
 # Choose the strata first. They are the groups for which you will report an effect. Then name the
-# covariates for [the weights](05-observational-study.ipynb).
+# covariates for [the weights](05-observational-study.ipynb). The folded cell gathers the rarer
+# settings and `options` into `further_reading` and `further_planning`, which your own code can
+# leave out.
 
-# %%
-takers = sd.Study.from_units, sd.Guardrails, sd.Constraints, sd.size
-reading, rules, limits, asked = book.options(options, *takers)
-asked.pop("categorical", None)  # the plan follows the study in this
+# %% tags=["hide-input"]
 if cut_points and len(cut) != 1:
     raise sd.InputError("cut_points needs exactly one column in cut.")
+further_reading, further_planning = book.planning_arguments(
+    options,
+    **dict(treatment=treatment, treated=treated, control=control),
+    **dict(outcome=outcome, event=event, na=na),
+    **dict(strata=strata, cuts=dict.fromkeys(cut, cut_points or bands)),
+    **dict(covariates=covariates, categorical=categorical),
+    **dict(strata_in_model=strata_in_model, method=method, estimator=estimator),
+    **dict(min_per_arm=min_per_arm, detach=detach, risk_reduction=risk_reduction),
+    **dict(gamma=gamma, seed=seed, rmse=rmse, dropout=dropout, alone=alone),
+    **dict(error=error, cap=cap, ratio=ratio, constraints=constraints_file),
+    **dict(cost_treated=cost_treated, cost_control=cost_control, budget=budget),
+)
+every_argument = further_reading | further_planning
 
-columns = dict(treatment=treatment, treated=treated, control=control)
-columns |= dict(outcome=outcome, event=event, na=na)
-columns |= dict(strata=strata, cuts=dict.fromkeys(cut, cut_points or bands))
-columns |= dict(covariates=covariates, categorical=categorical)
-columns |= dict(strata_in_model=strata_in_model) | reading
-study = sd.Study.from_units(study_file or sd.example(), **columns)
+# The visible cells name these themselves, so each takes any value from `options`.
+treatment = further_reading.pop("treatment")
+outcome = further_reading.pop("outcome")
+strata = further_reading.pop("strata")
+covariates = further_reading.pop("covariates")
+strata_in_model = further_reading.pop("strata_in_model")
+method = further_planning.pop("method")
+estimator = further_planning.pop("estimator")
+rmse = further_planning.pop("rmse")
+alone = further_planning.pop("alone")
+dropout = further_planning.pop("dropout")
+error = further_planning.pop("error")
+seed = further_planning["seed"]
+limits = further_planning.pop("constraints")
+cap, ratio, budget = limits.cap, limits.ratio, limits.budget
+cost_treated, cost_control = limits.cost_treated, limits.cost_control
+
+# %%
+study = sd.Study.from_units(
+    study_file or sd.example(),
+    treatment=treatment,
+    outcome=outcome,
+    strata=strata,
+    covariates=covariates,
+    strata_in_model=strata_in_model,
+    **further_reading,
+)
 study
 
 # %% [markdown]
@@ -164,20 +198,16 @@ study
 # If you will measure the outcome at baseline too, name that column with `--adjust` in `options`.
 # The plan then commits the analysis to [adjusting for it](13-after-the-trial.ipynb#adjusting-for-baseline).
 
-# %%
-K = len(study.summary)
-rails = dict(min_per_arm=min_per_arm, detach=detach)
-rails |= dict(risk_reduction=risk_reduction and K >= 5) | rules
-choices = dict(method=method, estimator=estimator, gamma=gamma, seed=seed)
-choices |= dict(rmse=rmse, alone=alone, dropout=dropout, error=error) | asked
-choices["guardrails"] = sd.Guardrails(**rails)
-target, stands_alone = choices.pop("rmse"), choices.pop("alone")
-
-searched = choices["method"] not in ("equal", "neyman")
-as_in_paper = searched or rails["risk_reduction"] or not stands_alone or K < 3
-planned_for = choices.pop("estimator") or ("kappa2" if as_in_paper else "harmonic")
-reported = planned_for if K >= 3 else "none, since shrinkage needs three strata"
-print(f"{K} strata. Design: {choices['method']}. Estimator: {reported}.")
+# %% tags=["hide-input"]
+K, guardrails = len(study.summary), further_planning["guardrails"]
+if risk_reduction and K < 5:
+    guardrails = replace(guardrails, risk_reduction=False)
+    further_planning["guardrails"] = guardrails
+searched = method not in ("equal", "neyman")
+as_in_paper = searched or guardrails.risk_reduction or not alone or K < 3
+estimator = estimator or ("kappa2" if as_in_paper else "harmonic")
+reported = estimator if K >= 3 else "none, since shrinkage needs three strata"
+print(f"{K} strata. Design: {method}. Estimator: {reported}.")
 
 # %% [markdown]
 # ## Step 3: Choose the size
@@ -198,12 +228,12 @@ def rough(number):
     return float(f"{number:.2g}")
 
 
+K = len(study.summary)
 V = study.summary[["var_treated", "var_control"]].to_numpy()
-if target is None:
-    target = rough(np.sqrt(V.mean()) / 8)
-staying = 1 - choices["dropout"]
-by_hand = np.sqrt(V).sum() ** 2 / (K * target**2 * staying)
-print(f"An RMSE of {target:g} takes {by_hand:,.0f} participants.")
+if rmse is None:
+    rmse = rough(np.sqrt(V.mean()) / 8)
+by_hand = np.sqrt(V).sum() ** 2 / (K * rmse**2 * (1 - dropout))
+print(f"An RMSE of {rmse:g} takes {by_hand:,.0f} participants.")
 
 # %% [markdown]
 # `sd.size` does the same in whole numbers, for any design, and keeps the guardrails. To forecast
@@ -211,11 +241,11 @@ print(f"An RMSE of {target:g} takes {by_hand:,.0f} participants.")
 # twice the study's standard error.
 
 # %%
-if choices["error"] is None:
+if error is None:
     noise = np.sqrt((study.summary["standard_error"] ** 2).mean())
-    choices["error"] = rough(2 * noise)
-aim = dict(rmse=target, alone=stands_alone)
-needed = sd.size(study, estimator=planned_for, **aim, **choices)
+    error = rough(2 * noise)
+choices = dict(method=method, dropout=dropout, error=error, **further_planning)
+needed = sd.size(study, rmse, estimator=estimator, alone=alone, **choices)
 print(f"Participants to recruit: {needed.n:,}")
 print(f"RMSE of the trial alone: {needed.rmse_alone:.3g}")
 print(f"Equal allocation, analysed alone, would need {needed.n_equal:,}.")
@@ -230,10 +260,11 @@ print(f"Equal allocation, analysed alone, would need {needed.n_equal:,}.")
 
 # %%
 def variance(design):
-    return (V / (design.allocation.to_numpy() * staying)).sum(axis=1)
+    completing = design.allocation.to_numpy() * (1 - dropout)
+    return (V / completing).sum(axis=1)
 
 
-def size_if(off_by, goal=target):
+def size_if(off_by, goal=rmse):
     v = variance(needed.plan) * needed.n
 
     def excess(m):
@@ -243,15 +274,15 @@ def size_if(off_by, goal=target):
     return brentq(excess, by_hand / 1000, by_hand * 1000)
 
 
-for off_by in [choices["error"], 2 * choices["error"]]:
+for off_by in [error, 2 * error]:
     print(f"Off by {off_by:g}: about {rough(size_if(off_by)):,.0f} participants.")
 
 # %% tags=["hide-input"]
 # Whole numbers and the minimum in each arm can only add a little.
-assert by_hand <= needed.n_neyman <= by_hand + 2 * K * rails["min_per_arm"]
-offs = np.linspace(0, max(3 * target, 2.2 * abs(choices["error"])), 31)
+assert by_hand <= needed.n_neyman <= by_hand + 2 * K * guardrails.min_per_arm
+offs = np.linspace(0, max(3 * rmse, 2.2 * abs(error)), 31)
 sizes = [size_if(off_by) for off_by in offs]
-unaided = variance(needed.plan).sum() * needed.n / (K * target**2)
+unaided = variance(needed.plan).sum() * needed.n / (K * rmse**2)
 fig, ax = plt.subplots()
 ax.axhline(unaided, ls="--", color=COLOURS["trial"], label="The trial alone")
 ax.plot(offs, sizes, color=COLOURS["shrunk"], label="Relying on kappa2")
@@ -274,12 +305,10 @@ book.show(
 
 # %% tags=["remove-input"]
 book.say(
-    "`harmonic` can seem to need far fewer, because it subtracts an error that all strata share. "
-    "Errors that differ between strata can take most of that gain away. "
-    "Nobody can check the assumption until the trial is over. "
+    "Nobody can check the supposed error until the trial is over. "
     + (
         "So the trialist keeps the size at which her trial stands alone."
-        if stands_alone
+        if alone
         else "You have turned `alone` off, so state it in the protocol, with the RMSE of the "
         "trial alone."
     )
@@ -298,16 +327,17 @@ book.say(
 # participant costs 4 and a control 1, and allow what the design with no limit would spend.
 
 # %%
-n = needed.n + -needed.n % 6  # a multiple of 6 suits both ratios
-trying = choices | dict(adjust=None)
+n = 6 * int(np.ceil(needed.n / 6))  # a multiple of 6 suits both ratios
 with book.quiet():
-    free = sd.design(study, n, **trying)
-spent = free.allocation.sum() @ [4, 1]
+    free = sd.design(study, n, **choices)
+spent = 4 * free.allocation["n_treated"].sum() + free.allocation["n_control"].sum()
 tried = {
     "No stratum above its equal share": sd.Constraints(cap=np.ceil(n / K)),
     "Ratio 1:1": sd.Constraints(ratio="1:1"),
     "Ratio 2:1": sd.Constraints(ratio="2:1"),
-    "Same money, unequal costs": sd.Constraints(None, 4, 1, budget=spent),
+    "Same money, unequal costs": sd.Constraints(
+        cost_treated=4, cost_control=1, budget=spent
+    ),
 }
 print(f"With no limit, {n:,} participants cost {spent:,}.")
 
@@ -317,7 +347,7 @@ for name, limit in tried.items():
     try:
         with book.quiet():
             size = None if limit.budget else n
-            designs[name] = sd.design(study, size, constraints=limit, **trying)
+            designs[name] = sd.design(study, size, constraints=limit, **choices)
     except sd.InputError as refusal:
         refused.append(f"*{name}* cannot be met. {book.literal(refusal)}")
 risks = pd.Series({name: variance(x).sum() for name, x in designs.items()})
@@ -346,21 +376,22 @@ book.say(
 # `cost_control`. A budget decides the size by itself. Any other limit means finding the size again.
 
 # %%
-given = dict(cap=cap, ratio=ratio, budget=budget)
-given |= dict(cost_treated=cost_treated, cost_control=cost_control) | limits
-if constraints_file is None:
-    constraints = sd.Constraints(**given)
-else:
-    constraints = sd.Constraints.from_table(constraints_file, **given)
-
-final = choices | dict(estimator=planned_for, constraints=constraints)
-if constraints.budget is not None:
+constraints = sd.Constraints(
+    cap=cap,
+    ratio=ratio,
+    cost_treated=cost_treated,
+    cost_control=cost_control,
+    budget=budget,
+)
+final = dict(estimator=estimator, constraints=constraints, **choices)
+if budget is not None:
     plan = sd.design(study, **final)
 elif constraints != sd.Constraints():
-    plan = sd.size(study, **aim, **final).plan
+    plan = sd.size(study, rmse, alone=alone, **final).plan
 else:
     plan = needed.plan
-print("{:,} treated and {:,} controls.".format(*plan.allocation.sum()))
+n_treated, n_control = plan.allocation.sum()
+print(f"{n_treated:,} treated and {n_control:,} controls.")
 
 # %% tags=["hide-input"]
 ax = plan.plot()
@@ -380,7 +411,7 @@ book.show(
 # %% tags=["hide-input"]
 views = {
     "standard errors": "Sampling error only",
-    "given errors": f"Off by {choices['error']:g} everywhere",
+    "given errors": f"Off by {error:g} everywhere",
     "shared bias": "A large bias, the same everywhere",
     "uneven bias": "A large bias that differs by stratum",
     "worst case": f"The worst case at $\\Gamma$ = {choices['gamma']:g}",
@@ -459,7 +490,7 @@ book.say(
 # **spare rows**. Here is the place in the largest stratum where they begin.
 
 # %%
-rehearsal = sd.randomize(plan, seed=choices["seed"], spare=spare)
+rehearsal = sd.randomize(plan, seed=seed, spare=spare)
 totals = plan.allocation.sum(axis=1)
 largest = rehearsal[rehearsal["stratum"] == totals.idxmax()]
 largest.iloc[totals.max() - 2 : totals.max() + 2]
@@ -475,26 +506,38 @@ largest.iloc[totals.max() - 2 : totals.max() + 2]
 
 # %% tags=["hide-input"]
 def written(name, value):
-    """A setting as it is typed on the command line."""
+    """An argument as it is typed on the command line, in as many pieces as it takes."""
     flag = "--" + name.replace("_", "-")
-    if value is None or value is False or value == []:
-        return ""
     if name == "cuts":
-        rule = "@" + ",".join(map(str, cut_points)) if cut_points else f"={bands}"
-        return " ".join(written("cut", column + rule) for column in value)
+        rules = [
+            f"{column}@{','.join(map(str, rule))}"
+            if np.ndim(rule)
+            else f"{column}={rule:g}"
+            for column, rule in value.items()
+        ]
+        return [shlex.join(["--cut", rule]) for rule in rules]
+    if name == "where":
+        return [shlex.join([flag, condition]) for condition in value]
+    if value is None or value is False or value == [] or isinstance(value, dict):
+        return []  # the values by stratum are in the file of constraints
     if isinstance(value, list):
         quoted = ('"' + x.replace('"', '""') + '"' for x in value)
         value = ",".join(quoted if {*',"'} & {*"".join(value)} else value)
-    return flag if value is True else shlex.join([flag, str(value)])
+    return [flag if value is True else shlex.join([flag, str(value)])]
 
 
-verb = "size" if constraints.budget is None else "design"
-settings = columns | final | rails | given | (aim if verb == "size" else {})
+verb = "size" if budget is None else "design"
+settings = every_argument | final | vars(constraints) | asdict(guardrails)
+settings["categorical"] = list(
+    dict.fromkeys(further_reading["categorical"] + further_planning["categorical"])
+)
+settings |= dict(rmse=rmse) if verb == "size" else dict(rmse=None, alone=None)
 settings |= dict(guardrails=None, constraints=constraints_file, out="plan")
-typed = reading | rules | limits | asked
-words = [written(name, x) for name, x in settings.items() if name not in typed]
+if guardrails.baseline == sd.Guardrails().baseline:
+    del settings["baseline"]
+words = [word for name, value in settings.items() for word in written(name, value)]
 command = [shlex.join(["shrinkdesign", verb, study_file or "study.csv"])]
-for word in filter(None, [*words, options]):
+for word in words:
     if len(command[-1] + word) > 68:
         command.append(word)
     else:
@@ -503,7 +546,7 @@ book.say(
     "```bash\n"
     + "shrinkdesign example --out study.csv\n" * (study_file is None)
     + " \\\n    ".join(command)
-    + f"\nshrinkdesign randomize plan/plan.json --seed SECRET --spare {spare:g} --out list.xlsx\n```"
+    + f"\nshrinkdesign randomize plan/plan.json --seed SECRET --spare {spare:g} --out list.csv\n```"
 )
 
 # %% [markdown]
@@ -543,7 +586,7 @@ book.say(
 # supposed. Explain the difference.
 
 # %% tags=["solution"]
-coarse, fine = (size_if(choices["error"], goal) for goal in (target, target / 2))
+coarse, fine = size_if(error, rmse), size_if(error, rmse / 2)
 print(
     f"From {coarse:,.0f} participants to {fine:,.0f}: a factor of {fine / coarse:.1f}."
 )

@@ -8,7 +8,8 @@
 #
 # > **You will learn to**
 # >
-# > - estimate the overall effect and the strata's, and adjust them for baseline;
+# > - estimate the overall effect and the strata's, and test whether they differ;
+# > - adjust for baseline, and allow for a skewed outcome;
 # > - read what the trial found out about the study;
 # > - say what each kind of interval promises, and decide what goes in the report.
 # >
@@ -99,89 +100,72 @@ options: str = ""  # further options, written as on the command line
 
 # %% [markdown]
 # We plan the simulated trial from the synthetic study of the last chapter, and stop each stratum
-# part of the way down its randomisation list. One draw of the outcomes may be lucky. So we draw
-# them 101 times, and keep the draw that is nearest to the **median loss**, both with shrinkage
-# and without.
+# part of the way down its list.
 
 # %%
-rng, truth = np.random.default_rng(seed), sd.example_effects()
-
-
-def simulate(study):
+if trial_file is None:
+    study = sd.Study.from_units(
+        sd.example(),
+        treatment="treated",
+        outcome="event",
+        strata=["region", "age_band"],
+        covariates=["age", "severity"],
+        strata_in_model=True,
+    )
     guardrails = sd.Guardrails(risk_reduction=simulated_estimator == "kappa2")
     plan = sd.design(study, n, "neyman", simulated_estimator, guardrails=guardrails)
-    totals = plan.allocation.sum(axis=1)
-    last = totals * rng.uniform(1 - shortfall, 1, len(totals))
-    people = sd.randomize(plan, seed)
-    people = people[people["position"] <= people["stratum"].map(last)]
-    arm, stratum = people["arm"], people["stratum"]
-
-    true = truth.loc[stratum]
-    rate = np.where(arm == "treated", true["mean_treated"], true["mean_control"])
-    rows = stratum.str.split(" / ", expand=True)
-    rows.columns = ["region", "age_band"]
-    rows["treated"] = 1 * (arm == "treated")
-    draws = [rows.assign(event=rng.binomial(1, rate)) for _ in range(101)]
-    ranks = pd.DataFrame([losses(plan, one) for one in draws]).rank()
-    return plan, draws[(ranks - 51).abs().max(axis=1).idxmin()]
-
-
-def losses(plan, trial):
-    with book.quiet():
-        both = sd.analyze(plan, trial).estimates[["trial", "estimate"]]
-    return (both.sub(truth["effect"], axis=0) ** 2).sum()
-
+    rng = np.random.default_rng(seed)
+    recruited = []
+    for _, people in sd.example_trial(plan, seed).groupby(["region", "age_band"]):
+        share = rng.uniform(1 - shortfall, 1)
+        recruited.append(people.head(round(share * len(people))))
+    trial = pd.concat(recruited)
+    print(f"{len(trial):,} of {plan.n:,} were recruited.")
 
 # %% [markdown]
 # `sd.analyze` takes what was known before the trial, which is a plan, a study or `None`, and then
-# the trial's rows. For each of the $K$ strata it finds the trial's estimate $r_k$ and its variance
-# $v_k$. Then it shrinks, with the estimator that the plan names. Without a plan it uses `harmonic`,
-# or `pooled` if there is no study either.
+# the trial's table or file. For each of the $K$ strata it finds the trial's estimate $r_k$ and its
+# variance $v_k$. Then it shrinks, with the estimator that the plan names. Without a plan it uses
+# `harmonic`, or `pooled` if there is no study either. The folded cell opens any files of yours, and
+# gathers the other settings into `further_reading`, which your own code can leave out.
+
+# %% tags=["hide-input"]
+known, further_reading = book.analysis_arguments(
+    options,
+    plan_file,
+    **dict(treatment=treatment, outcome=outcome, strata=strata, alpha=alpha),
+    **dict(treated=treated, control=control, event=event, na=na),
+)
+every_argument = dict(further_reading)
+# The visible cell names these itself, so each takes any value from `options`.
+treatment = further_reading.pop("treatment")
+outcome = further_reading.pop("outcome")
+strata = further_reading.pop("strata")
+simulated = trial_file is None
+if not simulated:
+    plan, trial = known, trial_file
+elif known is not None:
+    raise sd.InputError("Give a trial_file to go with the plan, study or summary.")
 
 # %%
-takers = ["study", "summary"], ["covariates", "strata_in_model"], sd.analyze
-files, model, asked = book.options(options, *takers)
-coding = dict(treatment=treatment, outcome=outcome, strata=strata, na=na)
-coding |= dict(treated=treated, control=control, event=event, blank_outcome=None)
-reading = coding | dict(alpha=alpha) | asked
-simulated, rows = trial_file is None, trial_file
-if simulated + (plan_file is not None) + len(files) > 1:
-    raise sd.InputError(
-        "Give a trial_file, and at most one plan, study or summary."
-    )
-if model and "study" not in files:
-    raise sd.InputError("--covariates and --strata-in-model are for a --study.")
-
-if simulated:
-    roles = ["treated", "event", ["region", "age_band"], ["age", "severity"]]
-    study = sd.Study.from_units(sd.example(), *roles, strata_in_model=True)
-    basis, rows = simulate(study)
-elif "study" in files:
-    labels, weighted = (
-        reading.get("categorical") or [],
-        model.get("covariates") or [],
-    )
-    model["categorical"] = [name for name in labels if name in weighted]
-    reading["categorical"] = [name for name in labels if name not in weighted]
-    model |= {name: reading[name] for name in coding}
-    basis = sd.Study.from_units(
-        files["study"], cuts=reading.pop("cuts", None), **model
-    )
-elif "summary" in files:
-    basis = sd.Study.from_summary(files["summary"])
-else:
-    basis = None if plan_file is None else sd.Plan.load(plan_file)
-
-analysis = sd.analyze(basis, rows, **reading)
+analysis = sd.analyze(
+    plan,
+    trial,
+    treatment=treatment,
+    outcome=outcome,
+    strata=strata,
+    **further_reading,
+)
 found = analysis.estimates.dropna(subset="trial")  # the strata that have both arms
-K, used = len(found), analysis.settings["rows_used"]
+K = len(found)
+used = analysis.settings["rows_used"]
 print(f"{used:,} participants, analysed with {analysis.estimator}.")
 
 # %% [markdown]
 # Check the recruitment before you look at any estimate.
 
 # %% tags=["hide-input"]
-counts, planned = analysis.estimates, isinstance(basis, sd.Plan)
+counts, planned = analysis.estimates, isinstance(plan, sd.Plan)
 y = np.arange(len(counts))
 fig, ax = plt.subplots(figsize=(6.8, min(1.3 + 0.25 * len(counts), 40)))
 for arm, at in [("treated", y - 0.19), ("control", y + 0.19)]:
@@ -201,7 +185,7 @@ book.show(
     fig,
     name="planned-and-recruited",
     caption=(
-        f"The trial reached {used / basis.n:.0%} of its planned size. "
+        f"The trial reached {used / plan.n:.0%} of its planned size. "
         if planned
         else "This trial has no plan with which to compare its size. "
     )
@@ -228,9 +212,10 @@ book.show(
 # them: another design would then estimate another effect.
 
 # %%
-r, v = found[["trial", "variance"]].to_numpy().T
+r = found["trial"].to_numpy()
+v = found["variance"].to_numpy()
 overall = analysis.overall
-p = pd.Series(overall["weights"])[found.index].to_numpy()
+p = np.array([overall["weights"][stratum] for stratum in found.index])
 both = {
     "Estimate": [p @ r, overall["estimate"]],
     "Standard error": [np.sqrt(p**2 @ v), overall["standard_error"]],
@@ -240,7 +225,8 @@ book.rounded(pd.DataFrame(both, ["By hand", "The package"]))
 # %% tags=["remove-input"]
 adjusted = bool(analysis.settings.get("adjust"))
 assert np.isclose(*both["Estimate"], atol=1e-9 * overall["standard_error"])
-assert adjusted or np.isclose(*both["Standard error"], atol=0)
+smoothed = found["flag"].str.contains("events").any()
+assert adjusted or smoothed or np.isclose(*both["Standard error"], atol=0)
 decimals = max(0, 1 - int(np.floor(np.log10(overall["standard_error"]))))
 level = f"{100 * (1 - analysis.alpha):g}%"
 
@@ -259,6 +245,8 @@ book.say(
     }[overall["weighting"]]
     + " It is adjusted for baseline, and the package's standard error allows for the shared slopes."
     * adjusted
+    + " Some arms' variances were smoothed, and the package counts less of that here."
+    * int(smoothed)
 )
 
 # %% [markdown]
@@ -286,21 +274,44 @@ book.show(
     analysis.plot().figure,
     name="forest",
     caption=caption,
-    alt="A forest plot. Each stratum has the trial's estimate with its interval, the shrunk "
-    "estimate and any estimate from the study.",
+    alt="A forest plot. Each stratum has its arms' results, the trial's estimate with its interval, "
+    "the shrunk estimate and any estimate from the study. The last row is the overall effect.",
 )
 
 # %% tags=["remove-input"]
 if simulated and K >= 3:
-    tau = truth.loc[found.index, "effect"]
+    tau = sd.example_effects().loc[found.index, "effect"]
     miss = np.sqrt((found[["trial", "estimate"]].sub(tau, axis=0) ** 2).mean())
     missed = ((tau < found["trial_lower"]) | (tau > found["trial_upper"])).sum()
     book.say(
-        "We simulated this trial, so we know the truth. The root mean squared error over the strata "
-        f"is {miss['trial']:.3f} for the trial alone and {miss['estimate']:.3f} for "
+        "In this one draw, which may be a lucky one, the root mean squared error is "
+        f"{miss['trial']:.3f} for the trial alone and {miss['estimate']:.3f} for "
         f"`{analysis.estimator}`. The trial's own interval misses the truth in {missed} of the {K} "
-        "strata. Among so many intervals a miss is no surprise, so a claim about a stratum that was "
-        "picked out afterwards must allow for the number that were looked at."
+        "strata, so a claim about a stratum picked out afterwards must allow for how many there were."
+    )
+
+# %% [markdown]
+# ### Do the effects differ?
+#
+# One interval that excludes zero beside another that does not is no evidence of a difference. The
+# **test of heterogeneity** asks whether the $r_k$ scatter more than their variances explain. It is
+# Cochran's, with Welch's correction for estimated variances. When the strata cross several
+# variables, a **test of interaction** asks the same of each variable's **subgroups**, such as all
+# women against all men.
+
+# %%
+if analysis.heterogeneity is not None:
+    print(f"Heterogeneity: p = {analysis.heterogeneity['p_value']:.3f}")
+
+# %% tags=["hide-input"]
+if not analysis.subgroups.empty:
+    book.show(
+        analysis.plot(rows="subgroups").figure,
+        name="subgroups",
+        caption="Compare each subgroup with the dashed overall effect, and not with zero. A large "
+        "p-value does not show that effects are equal, since these tests have little power.",
+        alt="A forest plot with a row for each level of each variable, and a test of interaction "
+        "for each variable.",
     )
 
 # %% [markdown]
@@ -341,12 +352,14 @@ book.say(text)
 # [guarantee](03-estimator.ipynb#a-guarantee) needs a dominance ratio below 1 at the variances that
 # the trial really has. If the ratio is higher, report it, and put the trial alone first.
 
-# %%
-if basis is None or K < 3:
+# %% tags=["hide-input"]
+if plan is None or K < 3:
     print("kappa2+ needs a study and at least three strata.")
 else:
     with book.quiet():
-        stein = sd.analyze(basis, rows, **(reading | dict(estimator="kappa2+")))
+        stein = sd.analyze(
+            plan, trial, **(every_argument | dict(estimator="kappa2+"))
+        )
     weights = stein.estimates["weight_trial"]
     print(f"Dominance ratio: {stein.dominance:.2f}")
     print(f"Weights on the trial: {weights.min():.2f} to {weights.max():.2f}")
@@ -365,7 +378,8 @@ else:
 
 # %%
 draw = np.random.default_rng([seed, 1])
-is_treated, before = np.arange(100) % 2, draw.normal(50, 10, 100)
+is_treated = np.arange(100) % 2
+before = draw.normal(50, 10, 100)
 after = 10 + 0.8 * before - 5 * is_treated + draw.normal(0, 6, 100)
 terms = np.column_stack([is_treated, 1 - is_treated, before])
 *intercepts, slope = np.linalg.lstsq(terms, after, rcond=None)[0]
@@ -411,6 +425,73 @@ book.show(
 # treatment, and adjusting for it biases the estimate. The shared slopes also make the strata's
 # estimates very slightly dependent, which the shrinkers ignore.
 #
+# ## When the outcome is skewed
+#
+# Most customers spend nothing, and a few spend a lot. A small arm that misses the big spenders has a
+# low mean *and* a low variance, so the models trust it most. Take forty markets, each with 900
+# treated and 100 controls, and no effect at all.
+
+# %%
+draw = np.random.default_rng([seed, 3])
+shop = pd.DataFrame({"market": np.arange(40).repeat(1000)})
+shop["treated"] = np.tile([1] * 900 + [0] * 100, 40)
+shop["spend"] = draw.binomial(1, 0.1, 40_000) * draw.lognormal(2, 1.25, 40_000)
+with book.quiet():
+    markets = sd.analyze(
+        None, shop, treatment="treated", outcome="spend", strata="market"
+    ).estimates
+for column in ["variance", "shrinkage_variance"]:
+    mean = np.average(markets["trial"], weights=1 / markets[column])
+    print(f"Mean effect, weighted by 1 / {column}: {mean:.2f}")
+
+# %% tags=["hide-input"]
+fig, axes = plt.subplots(1, 2, sharex=True, sharey=True, figsize=(6.8, 3.2))
+titles = {"variance": "Each arm's own", "shrinkage_variance": "From both arms"}
+for ax, (column, title) in zip(axes, titles.items(), strict=True):
+    mean = np.average(markets["trial"], weights=1 / markets[column])
+    ax.semilogx(
+        markets[column], markets["trial"], "o", ms=4, color=COLOURS["trial"]
+    )
+    truth = ax.axhline(0, color=COLOURS["truth"], ls="--", lw=1.2)
+    weighted = ax.axhline(mean, color=COLOURS["pooled"])
+    ax.set(title=title, xlabel="Variance (log scale)")
+    ax.xaxis.set_major_formatter("{x:g}")
+axes[0].set_ylabel("Estimated effect on spending")
+labels = ["The true effect", "Precision-weighted mean"]
+fig.legend([truth, weighted], labels, loc="outside upper center", ncols=2)
+book.show(
+    fig,
+    name="skew",
+    caption="With each arm's own variance, the estimates that look most precise are too high. "
+    "Taking it from both arms weakens that link.",
+    alt="Two scatters of the markets' estimates against their variances. At the left the "
+    "estimates fall as the variance rises, and their weighted mean lies above the true effect.",
+)
+
+# %% [markdown]
+# So when that bias would pass a quarter of a standard error, `analyze` models each variance as a
+# factor for the arm times one for the stratum, and says so. The tests are then cautious.
+# [The reference](../book/outputs.md#skewed-outcomes) has the rule and its coverage.
+#
+# ## Risk ratios and hazard ratios
+#
+# `sd.harmonic` takes any roughly normal estimates with their variances. Here are log risk ratios
+# from five invented strata, with 200 people in each arm.
+
+# %%
+events_treated = np.array([22, 31, 40, 18, 52])
+events_control = np.array([35, 33, 58, 36, 60])
+log_ratio = np.log(events_treated / events_control)
+variance = 1 / events_treated + 1 / events_control - 2 / 200
+in_study = np.log([0.60, 0.75, 0.65, 0.55, 0.80])
+ratios = sd.harmonic(log_ratio, in_study, variance, observational_variance=0.05**2)
+logs = {"Trial": log_ratio, "Shrunk": ratios.estimate}
+logs |= {"Lower": ratios.lower, "Upper": ratios.upper}
+np.exp(pd.DataFrame(logs)).round(2)
+
+# %% [markdown]
+# A Cox model's log hazard ratios go in the same way. `analyze` itself knows nothing of censoring.
+#
 # ## Why the shrunk estimates have no confidence intervals
 #
 # A reviewer has a suggestion. The estimates of `kappa2+` are the more accurate, so why not slide each
@@ -423,20 +504,20 @@ book.show(
 
 # %%
 noise = np.random.default_rng([seed, 2]).normal(size=(4000, 12))
-zeros, z = np.zeros(12), norm.ppf(1 - analysis.alpha / 2)
+zeros = np.zeros(12)
+z = norm.ppf(1 - analysis.alpha / 2)
 
-
-def covers(off):
-    effects = off * np.eye(12)[0]
-    trials = effects + noise
+coverage = pd.DataFrame(columns=["Trial", "Slid", "Credible"], dtype=float)
+for off in np.arange(0, 8.1, 0.5):
+    trials = noise.copy()
+    trials[:, 0] += off
     slid = sd.shrink(trials, zeros, 1, "kappa2+")
     fit = sd.harmonic(trials[:1000], zeros, 1)
-    misses = noise, slid - effects, (fit.estimate - effects) / fit.rmse
-    return [np.mean(np.abs(miss[:, 0]) < z) for miss in misses]
-
-
-offs = np.arange(0, 8.1, 0.5)
-coverage = pd.DataFrame(map(covers, offs), offs, ["Trial", "Slid", "Credible"])
+    coverage.loc[off] = [
+        np.mean(abs(trials[:, 0] - off) < z),
+        np.mean(abs(slid[:, 0] - off) < z),
+        np.mean(abs(fit.estimate[:, 0] - off) < z * fit.rmse[:, 0]),
+    ]
 for name, lowest in coverage.min().items():
     print(f"{name}: covers in at least {lowest:.0%} of trials")
 
@@ -474,8 +555,8 @@ book.show(
 # 1. **The plan:** when it was registered, and where the study came from. With no plan, say whether
 #    the strata, covariates and estimator were chosen before the outcomes were seen.
 # 2. **Recruitment,** with the missing outcomes in each arm.
-# 3. **The trial alone:** the overall effect and each stratum's, with confidence intervals. Any test
-#    comes from here.
+# 3. **The trial alone:** the overall effect and each stratum's, with each arm's result, confidence
+#    intervals and the tests.
 # 4. **The study's estimate and the shrunk estimate** in every stratum, so that a reader who distrusts
 #    the study can see what it did.
 #
@@ -486,7 +567,7 @@ analysis
 
 # %% [markdown]
 # `analysis.report()` gives the same as one web page. This command writes that page, with the
-# estimates as CSV and JSON:
+# tables and forest plots:
 #
 # ```bash
 # shrinkdesign analyze plan/plan.json trial.csv --out results

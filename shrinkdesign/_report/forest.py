@@ -144,7 +144,7 @@ def _draw_marks(ax: "Axes", forest: Forest, y: Array) -> None:
     ax.plot(rows["trial"], above, "o", color=own, markersize=4.5, label="Trial")
     if "lower" in rows:
         ax.hlines(below, rows["lower"], rows["upper"], color=shrunk, linewidth=0.8)
-    ax.plot(rows["estimate"], below, "D", color=shrunk, mfc="white", ms=4, label="Shrunk")
+    ax.plot(rows["estimate"], below, "D", color=shrunk, mfc="white", ms=4, zorder=3, label="Shrunk")
     if "observational" in rows:
         study = COLOURS["observational"]
         ax.plot(rows["observational"], below, "x", color=study, ms=4.5, mew=1.3, label="Study")
