@@ -1,6 +1,7 @@
 """Check that a chapter's visible code cells show their work."""
 
 import ast
+import re
 import symtable
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ from shrinkdesign._course.notebook import tags
 
 _OUT_OF_SIGHT = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
 MOST_LINES = 22
+_FURTHER = re.compile(r"\*\*further_\w+")  # arguments that a reader's own call can do without
 
 
 def faults(source: NotebookNode, stored: NotebookNode) -> Iterator[str]:
@@ -44,7 +46,7 @@ def _hidden_names(source: NotebookNode) -> Iterator[str]:
     seen: set[str] = set()
     hidden: set[str] = set()
     for cell in code_cells(source):
-        scope = symtable.symtable(cell.source, "cell", "exec")
+        scope = symtable.symtable(_FURTHER.sub("**{}", cell.source), "cell", "exec")
         defined = {one.get_name() for one in scope.get_symbols() if one.is_local()}
         if not _is_visible(cell):
             hidden |= defined

@@ -94,7 +94,7 @@ def _write_analysis(analysis: "sd.Analysis", out: Path) -> None:
     from .._report import forest
     from .._report.page import forest_svg
 
-    files = {
+    files: dict[Path, Any] = {
         out / "analysis.html": analysis.report(),
         out / "analysis.json": analysis.to_json(),
         out / "estimates.csv": analysis.estimates.reset_index(),

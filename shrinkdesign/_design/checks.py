@@ -33,7 +33,7 @@ def _wasted_participants(problem: Problem, solution: Solution) -> Iterator[str]:
     plan, neyman = solution.counts["plan"], solution.counts["neyman"]
     own, best = ((problem.variance / counts).sum(1) for counts in (plan, neyman))
     if (ratio := own.sum() / best.sum()) > WASTEFUL:
-        k = np.argmax(own - best)
+        k = np.argmax(np.round((own - best) / best.sum(), 9))  # the first of any that tie
         yield (
             f"Analysed alone, this trial has {ratio:.2f} times the risk that Neyman allocation "
             f"would give it. For example, {problem.labels[k]!r} gets {plan[k, 0]:,} treated and "

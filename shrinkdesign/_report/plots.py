@@ -93,7 +93,7 @@ def balance(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
 def calibration(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     from matplotlib.ticker import LogLocator, NullLocator
 
-    table = table.sort_values("90%", ascending=False)
+    table = table.sort_values("90%", ascending=False, kind="stable")
     ax, y = _rows(ax, table.index, "Factor by which dropping it changes the odds")
     ax.hlines(y, 1, table["largest"], color="0.85", zorder=0)
     for name, marker in zip(table, "osD|", strict=True):

@@ -1,5 +1,7 @@
 """Each arm's result, the tests of heterogeneity and the subgroups, in words and tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -86,15 +88,15 @@ def subgroups_section(analysis: AnalysisRecord) -> Section:
     first = ~table["variable"].duplicated()
     ends = table[["trial_lower", "trial_upper"]]
     lower, upper = (figures(ends[name], ends) for name in ends)
-    tests = table["p_interaction"].where(first).map(p_value, na_action="ignore")
-    columns = {
+    tests = table["p_interaction"].where(first)
+    columns: dict[str, Any] = {
         "Variable": table["variable"].where(first, ""),
         "Level": table["level"],
         **arm_results(table, analysis.settings.binary),
         "Trial": figures(table["trial"], ends),
         f"Trial's {percent(1 - analysis.alpha)} interval": spans(lower, upper),
         "Shrunk": figures(table["estimate"], ends),
-        "Interaction p": tests.astype(object).where(tests.notna(), ""),
+        "Interaction p": ["" if np.isnan(p) else p_value(p) for p in tests],
     }
     return "Subgroups", [CAUTION, Grid(columns, labels=2)]
 

@@ -37,7 +37,10 @@ def test_a_difference_of_rates_stays_within_one(estimator, sign, adjust):
     assert (sign * table["estimate"] + 1.96 * table["rmse"]).max() > 1
     assert table[["estimate", "lower", "upper"]].abs().max(axis=None) == 1
     assert table[["trial_lower", "trial_upper"]].abs().max(axis=None) <= 1 + 1e-12
-    assert max(abs(analysis.overall[end]) for end in ("lower", "upper")) == 1
+    few = trial[trial["position"] <= 4]
+    overall = sd.analyze(None, few, treatment="arm", outcome="event", adjust=adjust).overall
+    assert sign * overall["estimate"] + 1.96 * overall["standard_error"] > 1
+    assert max(abs(overall[end]) for end in ("lower", "upper")) == 1
 
 
 def test_pooled_makes_no_use_of_the_study(plan):
