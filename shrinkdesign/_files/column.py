@@ -59,7 +59,7 @@ class Column:
     ordered: bool = False
     value_labels: Mapping[Any, str] = field(default_factory=dict)
     dated: bool = False  # the plain numbers are days, read from dates
-    named_missing: np.ndarray | None = None  # the rows that held a code given as ``na``
+    named_missing: np.ndarray | None = None  # the rows with a code of the file's, or of ``na``
 
     @classmethod
     def of(cls, values: pd.Series | pd.Index) -> "Column":
@@ -111,6 +111,18 @@ class Column:
             return np.isnan(self.data)
         markers = numerals.MISSING - {"none"}
         return self.mark(lambda cell: fold(clean_label(cell)) in markers, null=True)
+
+    def coded_missing(self) -> np.ndarray:
+        """Mark the rows that a code, the file's or the user's, says are missing."""
+        named = np.zeros(len(self.data), bool) if self.named_missing is None else self.named_missing
+        return named if self.cells is None else named | self.mark(numerals.is_special)
+
+    def holds_words(self) -> bool:
+        """Say whether any cell is other than a number, a date or a marker such as NA."""
+        if self.cells is None or self.is_date():
+            return False
+        cells = (cell for cell in self.cells if fold(clean_label(cell)) not in numerals.MISSING)
+        return not all(map(numerals.is_number, cells))
 
     def filled(self, mask: np.ndarray, label: str) -> "Column":
         """Return the column with a label, or the code or number that it stands for, in a mask."""

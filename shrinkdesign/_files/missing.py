@@ -57,9 +57,8 @@ class Codes:
                     self._matched.add(self._numbers[value])
                     cells[i] = ""
         named = [old is not new for old, new in zip(column.cells, cells, strict=True)]
-        return dataclasses.replace(
-            column, cells=cells, named_missing=np.array([*named, False])[column.data]
-        )
+        missing = np.array([*named, False])[column.data] | column.coded_missing()
+        return dataclasses.replace(column, cells=cells, named_missing=missing)
 
     def notes(self) -> list[str]:
         """Note the codes that matched nothing, since they may be mistyped."""
@@ -84,8 +83,7 @@ class Codes:
                 missing |= hits
         if not missing.any():
             return column
-        earlier = False if column.named_missing is None else column.named_missing
-        column = dataclasses.replace(column, named_missing=missing | earlier)
+        column = dataclasses.replace(column, named_missing=missing | column.coded_missing())
         if data.dtype.kind != "f" and np.abs(data).max() > 2**53:  # too long for a float
             codes, cells = column.coded()
             kept = list(map(str, cells))

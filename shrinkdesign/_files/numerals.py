@@ -15,9 +15,9 @@ from .._errors import InputError
 from .._spelling import setting
 from .labels import narrow
 
-MISSING = frozenset(
+SPECIAL = frozenset(f".{letter}" for letter in string.ascii_lowercase)  # Stata's and SAS's codes
+MISSING = SPECIAL.union(
     ["", ".", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#null!", "\\n"]
-    + [f".{letter}" for letter in string.ascii_lowercase]  # Stata's and SAS's special codes
 )
 _AS_NAN = dict.fromkeys(["", " ", ".", "NA", "N/A", "NULL", "NaN"], "nan")
 _BRACKETS = re.compile(r"([$£€]?) ?\(([^-+()][^()]*)\) ?([%$£€]?)")  # an accountant's minus
@@ -67,6 +67,11 @@ def size(cell: object) -> float:
 def is_number(cell: object) -> bool:
     """Say whether a cell is a number with either decimal mark."""
     return math.isfinite(size(cell))
+
+
+def is_special(cell: object) -> bool:
+    """Say whether a cell is a code such as .a, by which Stata and SAS say why it is missing."""
+    return isinstance(cell, str) and cell.strip().lower() in SPECIAL
 
 
 def parse(cells: Sequence[Any], mark: str) -> np.ndarray:

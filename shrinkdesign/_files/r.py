@@ -89,6 +89,14 @@ def _parse(parser: Any, path: Path, name: str) -> Any:
     return parser.parse_data(content, altrep_constructor_dict=constructors)
 
 
+def _tagged(values: pd.Series) -> np.ndarray:
+    """Mark haven's tagged NAs, which keep the letter of Stata's .a in their fifth byte."""
+    if values.dtype != float:
+        return np.zeros(len(values), bool)
+    numbers = values.to_numpy()
+    return np.isnan(numbers) & ((numbers.view(np.int64) >> 32) & 0xFF != 0)
+
+
 class _Tree:
     """Finds data frames and their columns among rdata's parsed objects."""
 
@@ -135,6 +143,7 @@ class _Tree:
         if ends := self.attribute(node, "na_range"):
             missing |= values.between(*ends)
         column = Column.of(values.mask(missing))
+        column.named_missing = missing.to_numpy(bool, na_value=False) | _tagged(values)
         if labels := dict(self._pairs(node.attributes)).get("labels"):
             texts = self.attribute(labels, "names")
             column.value_labels = dict(zip(self._values(labels), texts, strict=False))

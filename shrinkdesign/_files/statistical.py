@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._spelling import option
 from . import limits, serials
 from .column import Column
+from .declared import declared_missing, special_in_transport
 from .encodings import as_utf8, check_code_page
 from .header import Request
 from .libraries import reading
@@ -48,20 +49,29 @@ def _read(pyreadstat: Any, form: str, path: Path, request: Request) -> Table:
     meta = read(metadataonly=True)[1]
     used = list({meta.column_names[i] for i in request.locate(meta.column_names).values()})
     limits.check_size(request.name, meta.number_rows or 0, len(used))
-    frame = read(usecols=used, row_limit=limits.ROWS + 1, disable_datetime_conversion=True)[0]
+    with_codes = {} if form == "xport" else {"user_missing": True}
+    frame, codes = read(
+        usecols=used, row_limit=limits.ROWS + 1, disable_datetime_conversion=True, **with_codes
+    )
     if len(frame) < (meta.number_rows or 0) or (form == "xport" and path.stat().st_size % 80):
         raise EOFError("rows are missing")
     catalogue = _catalogue(pyreadstat, path, request.encoding) if _PROGRAMS[form] == "SAS" else {}
 
     def column(i: int) -> Column:
         stored = meta.column_names[i]
-        values, shown = frame[stored].infer_objects(), meta.original_variable_types[stored] or ""
+        if form == "xport":
+            missing = special_in_transport(path, meta, stored, frame[stored])
+        else:
+            missing = declared_missing(codes, stored, frame[stored])
+        values = (frame[stored].mask(missing) if missing.any() else frame[stored]).infer_objects()
+        shown = meta.original_variable_types[stored] or ""
         if meta.readstat_variable_types[stored] == "float" and values.dtype.kind == "f":
             values = values.astype(np.float32)
         shown = shown if form == "dta" else _format_name(shown)
         found = Column.of(values).converted(serials.conversion(_PROGRAMS[form], shown))
         labels = catalogue.get(shown) or meta.variable_value_labels.get(stored, {})
-        return replace(found, value_labels={code: x for code, x in labels.items() if x.strip()})
+        labels = {code: text for code, text in labels.items() if text.strip()}
+        return replace(found, value_labels=labels, named_missing=missing)
 
     return request.table(meta.column_names, column, len(frame))
 

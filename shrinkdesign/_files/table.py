@@ -13,8 +13,8 @@ from . import coding
 from .column import Column, Levels, numbered
 from .dates import AmbiguousDatesError
 from .faults import is_fault, name_rows, unusable
-from .labels import clean_label, fold
-from .numerals import MISSING, is_number
+from .labels import clean_label, fold, loose
+from .numerals import MISSING, SPECIAL, is_number, size
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "all", "overall", "average", "mean"}
 _CODES = 20  # more distinct numbers than this, among words, are measurements and not codes
@@ -61,17 +61,33 @@ class Table:
         columns = {name: x.take(mask, afresh) for name, x in self._columns.items()}
         return replace(self, _columns=columns, row_numbers=self.row_numbers[mask])
 
-    def matches(self, col: str, wanted: list[str]) -> np.ndarray:
-        """Mark the rows with any of these labels, or their codes. The empty label is a blank."""
-        levels, where = self._levels(col), self._where(col)
+    def matches(self, col: str, wanted: list[str], negated: bool = False) -> np.ndarray:
+        """Mark the rows with any of these labels or their codes, or if ``negated`` with none.
+
+        The empty label is a blank. A code for missing is no blank and no value, so meets neither.
+        """
+        levels, where, column = self._levels(col), self._where(col), self._columns[col]
         named = (coding.require(x, levels, where, option("where")) for x in wanted if x)
         found = np.isin(levels.codes, [levels.labels.index(label) for label in named])
-        return found | self._columns[col].empty() if "" in wanted else found
+        if "" not in wanted:
+            return found != negated
+        blank = levels.codes < 0 if column.holds_words() else column.empty()
+        unknown = column.coded_missing() & ~found
+        return ((found | blank) != negated) & ~unknown
+
+    def markers_among_words(self, col: str) -> list[str]:
+        """Return the labels such as NA that `matches` does not take as blanks."""
+        labels = self._levels(col).labels if self._columns[col].holds_words() else []
+        return [label for label in labels if fold(label) in MISSING - SPECIAL - {"none"}]
+
+    def holds(self, col: str, label: str | None) -> np.ndarray:
+        """Mark the rows with a label, whatever the other rows hold."""
+        column, key = self._columns[col], label and loose(label)
+        return column.mark(lambda x: loose(clean_label(column.value_labels.get(x, x))) == key)
 
     def blanks(self, col: str) -> np.ndarray:
-        """Mark the rows with no value, but for those that held a code named as missing."""
-        empty, named = self._columns[col].empty(), self._columns[col].named_missing
-        return empty if named is None else empty & ~named
+        """Mark the rows with no value, but for those that held a code for missing."""
+        return self._columns[col].empty() & ~self._columns[col].coded_missing()
 
     def filled(self, col: str, mask: np.ndarray, label: str) -> "Table":
         """Return the table with a value written into a column's rows."""
@@ -113,6 +129,15 @@ class Table:
                 f"{listing(column.shown(labelled))}."
             )
         return values
+
+    def numbers_or_nan(self, col: str) -> np.ndarray:
+        """Read a column as floats, and refuse nothing: a cell that is no number is NaN."""
+        try:
+            values = self._numbers(col)
+        except InputError:
+            codes, cells = self._columns[col].coded()
+            values = np.array([*map(size, cells), np.nan])[codes]
+        return np.where(np.isinf(values), np.nan, values)
 
     def labels(self, col: str) -> pd.Categorical:
         """Read a column as labels, ordered if its source is. A marker such as NA is a label."""

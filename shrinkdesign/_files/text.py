@@ -223,7 +223,7 @@ class _Collector:
         self.where = f"Column {name!r} of {request.name}"
         self.days: Callable[[object], float] | None = None
         self.data: np.ndarray = np.empty(len(rows), dtype=np.int32)
-        self.named = np.zeros(len(rows), dtype=bool)  # the rows in which `na` was blanked
+        self.named = np.zeros(len(rows), dtype=bool)  # the rows that held a code for missing
         self.index: dict[str, int] | None = {}
         self.example = ""  # an earlier number, to show whether the column is in percent
 
@@ -263,6 +263,9 @@ class _Collector:
             words = [cells[i] for i in pd.unique(codes[bad])]
             rows = pd.Index(self.rows[start + bad])
             raise unusable(where, words, rows, self.mark, self.days is not None)
+        gaps = np.flatnonzero(np.isnan(values)).tolist()
+        if special := [i for i in gaps if numerals.is_special(cells[i])]:
+            self.named[start : start + len(codes)] |= np.isin(codes, special)
         sized = np.flatnonzero(np.abs(values) > 0)
         if "%" in text or "%" in self.example:
             earlier = [self.example] if self.example else []
@@ -273,7 +276,7 @@ class _Collector:
 
     def finish(self, count: int) -> Column:
         if self.index is None:
-            named = self.named[:count] if self.na.keys else None
+            named = self.named[:count] if self.named.any() else None
             return Column(self.data[:count], dated=self.days is not None, named_missing=named)
         codes = self.data[:count].astype(np.min_scalar_type(-len(self.index) - 1))
         return Column(codes, [unescape(cell) for cell in self.index])

@@ -82,6 +82,19 @@ class StudyReading:
 
 
 @dataclass(frozen=True)
+class Participants:
+    """The ``total`` in a trial's table, of whom some were ``analysed`` and the rest ``left_out``.
+
+    Both are by arm. Those left out are under the first reason that applies to them, and are
+    "other" if they are in neither of the two arms.
+    """
+
+    total: int
+    analysed: dict[str, int]
+    left_out: dict[str, dict[str, int]]
+
+
+@dataclass(frozen=True)
 class TrialReading:
     """How a trial's rows were read.
 
@@ -99,6 +112,7 @@ class TrialReading:
     missing_outcomes: dict[str, int]
     adjust: dict[str, str]
     filled: dict[str, int]
+    participants: Participants
     layout: RowsToUnits | None = field(default=None, metadata=OPTIONAL)
 
 

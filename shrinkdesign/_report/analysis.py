@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import counted
 from .._records.analysis import AnalysisRecord, Overall
 from .._records.settings import TRIAL_ALONE
 from .._records.strata import ARMS
 from .._spelling import option
+from .participants import participants_in_words
 from .result import Grid, Section, figures, shown
 from .study import coding, inputs, missing_values, with_kinds
 from .subgroups import (
@@ -59,17 +59,10 @@ def report_sections(analysis: AnalysisRecord) -> list[Section]:
 
 def _result(analysis: AnalysisRecord) -> str:
     """Who was analysed, the overall effect, and how far the strata differ."""
-    sentences = [_participants(analysis), *_overall_in_words(analysis)]
+    sentences = [participants_in_words(analysis), *_overall_in_words(analysis)]
     if len(analysis.strata) > 1:
         sentences.append(_range_of_effects(analysis))
     return " ".join(sentences + heterogeneity_in_words(analysis))
-
-
-def _participants(analysis: AnalysisRecord) -> str:
-    return (
-        f"The analysis has {counted(analysis.settings.rows_used, 'participant')} in "
-        f"{counted(len(analysis.strata), 'stratum', 'strata')}."
-    )
 
 
 def _overall_in_words(analysis: AnalysisRecord) -> list[str]:
@@ -102,12 +95,13 @@ def _overall(analysis: AnalysisRecord) -> Section:
     lost = reading.missing_outcomes
     advice = f" If a blank means 0 or no, say so with {option('blank_outcome')}."
     blanks = advice if any(lost.values()) else ""
+    kept = " that the filter kept" if "filter" in reading.participants.left_out else ""
     return "Overall effect", [
         *([UNPLANNED] if analysis.planned_estimator is None else []),
         f"Effects are treated minus control. {coding(reading)}",
         *missing_values(reading),
         f"The outcome is missing for {lost['treated']:,} of the treated and {lost['control']:,} of "
-        f"the controls.{blanks} The intervals assume that individuals were randomised.",
+        f"the controls{kept}.{blanks} The intervals assume that individuals were randomised.",
         f"From the trial alone, the {'adjusted ' if reading.adjust else ''}overall effect is "
         f"{_with_interval(overall, analysis)} {WEIGHTINGS[overall.weighting]}",
     ]

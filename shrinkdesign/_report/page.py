@@ -20,6 +20,7 @@ from .._records.plan import PlanRecord
 from . import analysis as analysis_text
 from . import forest, plots
 from . import plan as plan_text
+from .participants import page_title
 from .result import Section, to_html
 
 MOST_ROWS = 60  # a figure with more rows than this says less than its table
@@ -57,8 +58,7 @@ def analysis_page(analysis: AnalysisRecord) -> str:
     if 0 < len(analysis.subgroups) <= MOST_ROWS:
         alt = "A forest plot of the trial's and the shrunk estimate in each subgroup."
         pictures["Subgroups"] = _forest_image(forest.of_subgroups(analysis), alt)
-    title = f"Analysis of a stratified trial of {analysis.settings.rows_used:,} participants"
-    return _page(title, analysis_text.report_sections(analysis), pictures)
+    return _page(page_title(analysis.settings), analysis_text.report_sections(analysis), pictures)
 
 
 def forest_svg(plot: forest.Forest) -> str:

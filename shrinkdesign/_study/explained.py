@@ -1,7 +1,11 @@
 """How much of the outcome's variance within arms some baseline covariates explain in a study."""
 
+import hashlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from .._errors import InputError, MissingColumnError
 from .._files.labels import fold
@@ -21,10 +25,31 @@ class Origin(NamedTuple):
     arms: tuple[object, object]
     roles: Roles
     choices: Choices
+    digest: bytes | None = None  # of a file, as it was when the study was made
+
+    def pinned(self) -> "Origin":
+        """The same, remembering where its file is and what it holds now."""
+        if isinstance(self.table, pd.DataFrame):
+            return self
+        path = Path(self.table).expanduser().absolute()
+        return self._replace(table=path, digest=_digest(path))
 
     def people(self, roles: Roles) -> People:
         """Read the columns that have these roles."""
+        if self.digest is not None and self.digest != _digest(self.table):
+            raise InputError(
+                f"{self.table.name} has changed or gone since the study was made from it. Make "
+                "the study again."
+            )
         return People(open_table(self.table, roles, **self.reading), roles, *self.arms)
+
+
+def _digest(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError:
+        return b""
 
 
 def explained(

@@ -1,7 +1,7 @@
 """From a table's rows to people. A person may have several rows, or a row hold several people."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from .._records.study import Coding, RowsToUnits
 from .._spelling import COLUMN, option, setting, subject
 from .covariates import is_missing, sort_key
 from .roles import Roles
-from .selection import conditions, select
+from .selection import select
 
 _WHO = ["participant", "patient", "subject", "person", "respondent", "record"]
 IDENTIFIERS = [
@@ -30,14 +30,19 @@ IDENTIFIERS = [
 BLANKS, BLANKS_NEAR_ZERO = 1 / 3, 0.1
 
 
+def reading_options(encoding: Any, decimal: Any, sheet: Any, na: Any) -> dict[str, Any]:
+    """The options of `open_table`, in a form that serves for more than one reading."""
+    codes = list(na) if isinstance(na, Iterator | list | set) else na
+    return {"encoding": encoding, "decimal": decimal, "sheet": sheet, "na": codes}
+
+
 def open_table(source: Any, roles: Roles, **options: Any) -> Table:
     """Read the columns in use and, for the checks, any whose name suggests a person's identifier.
 
     Nobody asked for such a column, so a fault in it must not stop the reading. The codes for
     missing do not apply to identifiers, counts and columns that only choose rows: these may be 99.
     """
-    columns = roles.columns()
-    choosing = [x.column for x in conditions(roles.where) if x.column not in columns]
+    columns, choosing = roles.columns(), roles.only_filtering()
     if roles.id is None and roles.count_column is None:
         used = {fold(name.replace("_", " ")) for name in columns}
         spare = [name for name in IDENTIFIERS if name.replace("_", "") not in used]
@@ -53,30 +58,41 @@ def open_table(source: Any, roles: Roles, **options: Any) -> Table:
     return read_table(source, columns + choosing, verbatim=verbatim + choosing, **options)
 
 
+def identifiers_in(table: Table, roles: Roles) -> dict[str, Array]:
+    """Each unused column that may identify people, as codes."""
+    found = {}
+    for name in IDENTIFIERS:
+        if name in table and name not in roles.columns():
+            with contextlib.suppress(InputError):
+                found[table.heading(name)] = table.identifiers(name)
+    return found
+
+
 class People:
     """The people in a table's chosen rows, without any other arms. Columns pass through `gather`.
 
     ``treated`` and ``control`` are the user's values. If there is a control, they become the
-    column's own labels for the two arms.
+    column's own labels for the two arms. ``chosen`` marks the rows of the ``unfiltered`` table that
+    were kept, which are then read as if the table had no others.
     """
 
     def __init__(self, table: Table, roles: Roles, treated: Any, control: Any) -> None:
         self.roles, self.treated, self.control = roles, treated, control
-        wanted = conditions(roles.where)
-        self.table = chosen = select(table, wanted)
+        self.unfiltered, self.chosen = table, select(table, roles)
+        self.table = chosen = table.take(self.chosen, afresh=True) if roles.where else table
         self._person: Array | None = None  # with an id, each row's person
         self._row: Array = np.arange(len(chosen))  # each person's first row
         self._sources: dict[str, Array] = {}  # with an id, the row of each person's value
-        self._other_arms: dict[str, int] = {}
+        self.other_arms: dict[str, int] = {}
         if roles.count_column is not None:
             self.table = chosen.take(_counts(chosen, roles.count_column) > 0)
         self._find_people()
         if control is not None:
             self._leave_out_other_arms()
         self._blank = ~self._people_with(~self.table.blanks(roles.outcome))
-        layout = RowsToUnits(len(table), roles.id, roles.count_column, self._other_arms)
-        if wanted:
-            layout = replace(layout, where=tuple(map(str, wanted)), rows_kept=len(chosen))
+        layout = RowsToUnits(len(table), roles.id, roles.count_column, self.other_arms)
+        if roles.where:
+            layout = replace(layout, where=tuple(map(str, roles.where)), rows_kept=len(chosen))
         if roles.blank_outcome is not None:
             label = self._fill_blanks()
             layout = replace(layout, blank_outcome=label, blanks=int(self._blank.sum()))
@@ -89,6 +105,11 @@ class People:
     def one_row_each(self) -> bool:
         """Whether each row was taken as one person."""
         return self.roles.id is None and self.roles.count_column is None
+
+    @property
+    def unnamed(self) -> Array:
+        """Which people lack the identifier by which rows are merged."""
+        return np.zeros(len(self), bool) if self.roles.id is None else self._unnamed[self._row]
 
     def _find_people(self) -> None:
         table, roles = self.table, self.roles
@@ -108,7 +129,7 @@ class People:
         arm = self.gather(name, arms)
         other = (arm.codes >= 0) & ~np.asarray(arm.isin([self.treated, self.control]))
         sizes = pd.Series(arm[other]).value_counts(sort=False)
-        self._other_arms = {str(label): size for label, size in sizes.items() if size}
+        self.other_arms = {str(label): size for label, size in sizes.items() if size}
         self.table = self.table.take(~self._rows_of(other))
         self._find_people()
 
@@ -180,7 +201,7 @@ class People:
         """
         gaps = {name: is_missing(values) for name, values in columns.items()}
         if self.roles.id is not None:
-            gaps[self.roles.id] = self._unnamed[self._row]
+            gaps[self.roles.id] = self.unnamed
         keep = ~np.logical_or.reduce(list(gaps.values()))
         counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
         if keep.any():
@@ -214,18 +235,9 @@ class People:
                 f"a blank means nothing bought or counted, add {setting(blank_outcome=0)}."
             )
 
-    def identifiers(self) -> dict[str, Array]:
-        """Each unused column that may identify people, as codes."""
-        found = {}
-        for name in IDENTIFIERS:
-            if name in self.table and name not in self.roles.columns():
-                with contextlib.suppress(InputError):
-                    found[self.table.heading(name)] = self.table.identifiers(name)
-        return found
-
     def merge_advice(self, column: str | None = None) -> str:
         """Point to the options that merge a participant's rows, or choose among them."""
-        column = column or next(iter(self.identifiers()), COLUMN)
+        column = column or next(iter(identifiers_in(self.table, self.roles)), COLUMN)
         return (
             "If one participant has several rows, keep one visit's with "
             f"{setting(where='COL=VALUE')}, or merge them with {setting(id=column)}."

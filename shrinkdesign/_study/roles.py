@@ -1,17 +1,29 @@
 """The part that each column of a study or a trial plays."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._errors import InputError, listing, suggestion
 from .._files.labels import fold
 from .._spelling import option
 
 
+class Condition(NamedTuple):
+    """A column must have one of these labels or, if ``negated``, none. A blank's label is empty."""
+
+    column: str
+    negated: bool
+    labels: list[str]
+
+    def __str__(self) -> str:
+        values = " or ".join(label or "blank" for label in self.labels)
+        return f"{self.column} is {'not ' * self.negated}{values}"
+
+
 class Roles(NamedTuple):
     """The columns by their parts. With no ``id`` and no ``count``, each row is one unit.
 
-    ``where`` chooses the rows and ``blank_outcome`` is what a blank means, as the user gave them.
+    ``where`` chooses the rows, and ``blank_outcome`` is what a blank means, as the user gave it.
     """
 
     treatment: str
@@ -21,7 +33,7 @@ class Roles(NamedTuple):
     propensity: str | None = None
     id: str | None = None
     count_column: str | None = None
-    where: Any = None
+    where: tuple[Condition, ...] = ()
     blank_outcome: object = None
 
     def columns(self) -> list[str]:
@@ -45,6 +57,11 @@ class Roles(NamedTuple):
                     raise InputError(f"Column {name!r} is given {both}{also}. Remove one of them.")
                 seen[fold(name)] = role
         return [*single.values(), *self.strata, *self.covariates]
+
+    def only_filtering(self) -> list[str]:
+        """The columns that choose rows, and play no other part."""
+        columns = self.columns()
+        return [condition.column for condition in self.where if condition.column not in columns]
 
 
 def names(given: str | Iterable[str] | None) -> list[str]:

@@ -1,30 +1,19 @@
 """The rows that ``where`` keeps."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, listing
 from .._files import Table, clean_label
 from .._files.labels import fold
-from .._spelling import either, option
-from .roles import names
+from .._maths.arrays import Array
+from .._spelling import either, option, setting
+from .roles import Condition, Roles, names
 
 
-class Condition(NamedTuple):
-    """A column must have one of these labels or, if ``negated``, none. A blank's label is empty."""
-
-    column: str
-    negated: bool
-    labels: list[str]
-
-    def __str__(self) -> str:
-        values = " or ".join(label or "blank" for label in self.labels)
-        return f"{self.column} is {'not ' * self.negated}{values}"
-
-
-def conditions(where: Any) -> list[Condition]:
+def conditions(where: Any) -> tuple[Condition, ...]:
     """Read a mapping of columns to values, or texts such as ``visit=Week 12`` and ``site!=3``."""
     if isinstance(where, Mapping):
         given = [(column, False, values) for column, values in where.items()]
@@ -41,7 +30,7 @@ def conditions(where: Any) -> list[Condition]:
             )
         condition = found.setdefault((fold(column), negated), Condition(column, negated, []))
         condition.labels.extend(labels)
-    return list(found.values())
+    return tuple(found.values())
 
 
 def _parse(text: object) -> tuple[str, bool, str]:
@@ -52,13 +41,26 @@ def _parse(text: object) -> tuple[str, bool, str]:
     return column.removesuffix("!").strip(), column.endswith("!"), value
 
 
-def select(table: Table, wanted: list[Condition]) -> Table:
-    """The rows that meet every condition, which are then read as if the table had no others."""
-    if not wanted:
-        return table
-    keep = np.all([table.matches(x.column, x.labels) != x.negated for x in wanted], axis=0)
+def select(table: Table, roles: Roles) -> Array:
+    """Mark the rows that meet every condition."""
+    keep = np.ones(len(table), bool)
+    for condition in roles.where:
+        keep &= table.matches(condition.column, condition.labels, condition.negated)
+        if "" in condition.labels and condition.column in roles.only_filtering():
+            _note_markers(table, condition)
     if not keep.any():
         raise InputError(
-            f"No row of {table.name} meets all of {option('where')}: {listing(wanted)}."
+            f"No row of {table.name} meets all of {option('where')}: {listing(roles.where)}."
         )
-    return table.take(keep, afresh=True)
+    return keep
+
+
+def _note_markers(table: Table, condition: Condition) -> None:
+    """A column that is analysed gets such a note when it is read."""
+    column, named = condition.column, set(map(fold, condition.labels))
+    if markers := [x for x in table.markers_among_words(column) if fold(x) not in named]:
+        also = f"{column}{'!' * condition.negated}={markers[0]}"
+        table.notes.append(
+            f"In {column!r}, {listing(markers)} was taken as a label, and not as a blank. If it "
+            f"marks a missing value, add {setting(where=also)}."
+        )

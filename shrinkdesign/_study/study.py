@@ -25,7 +25,9 @@ from . import summary as summaries
 from .bounds import Bounds, bootstrap_bounds
 from .checks import balance as balance_check
 from .explained import Origin, explained
+from .people import reading_options
 from .roles import Roles, names
+from .selection import conditions
 from .units import Choices, Units, read_units
 
 if TYPE_CHECKING:
@@ -141,10 +143,10 @@ class Study(Result):
         roles = Roles(treatment, outcome, names(strata), names(covariates), propensity, id, count)
         if not roles.strata:
             raise InputError("Name at least one column for the strata.")
-        roles = roles._replace(where=where, blank_outcome=blank_outcome)
+        roles = roles._replace(where=conditions(where), blank_outcome=blank_outcome)
         cuts = {} if cuts is None else cuts
         choices = Choices(cuts, event, names(categorical), missing, bool(strata_in_model))
-        reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet, "na": na}
+        reading = reading_options(encoding, decimal, sheet, na)
         table = table.copy(deep=False) if isinstance(table, pd.DataFrame) else table
         origin = Origin(table, reading, (treated, control), roles, choices)
         with one_blas_thread():
@@ -153,7 +155,7 @@ class Study(Result):
             doubts = units.warnings + doubts + balance_check.imbalance(units)
         warn(doubts)
         record = StudyRecord("units", units.binary, units.reading, summary.iloc[units.shown])
-        return cls(record, tuple(doubts), units, origin)
+        return cls(record, tuple(doubts), units, origin.pinned())
 
     @classmethod
     def from_summary(

@@ -7,8 +7,9 @@ from .._design.plan import Plan
 from .._errors import InputError, MissingColumnError, fraction, warn
 from .._records.estimators import EstimatorName
 from .._spelling import option, setting, subject
-from .._study.people import open_table
+from .._study.people import open_table, reading_options
 from .._study.roles import Roles, names
+from .._study.selection import conditions
 from .._study.study import Source, Study
 from .analysis import Analysis
 from .basis import basis_of
@@ -96,9 +97,10 @@ def analyze(
     """
     basis, alpha = basis_of(plan), fraction(subject("alpha"), alpha)
     estimator_for(basis, estimator)  # refuse an unknown name before a long file is read
-    given = Roles(treatment, outcome, names(strata), [], None, id, count, where, blank_outcome)  # type: ignore[arg-type]
+    given = Roles(treatment, outcome, names(strata), [], None, id, count)  # type: ignore[arg-type]
+    given = given._replace(where=conditions(where), blank_outcome=blank_outcome)
     roles = completed(given, basis, adjust)
-    read = partial(open_table, table, encoding=encoding, decimal=decimal, sheet=sheet, na=na)
+    read = partial(open_table, table, **reading_options(encoding, decimal, sheet, na))
     try:
         people = people_in(read(roles), roles, basis, treated, control)
     except MissingColumnError as error:

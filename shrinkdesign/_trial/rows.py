@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from .._errors import InputError
@@ -18,9 +17,10 @@ from .._study.covariates import Covariate, gaps
 from .._study.people import People
 from .._study.roles import Roles, names
 from .._study.units import read_covariates, taken_as
+from . import left_out
 from .arms import Arms, summarise_arms
 from .basis import Basis
-from .checks import against_plan, against_study, conduct
+from .checks import against_plan, against_study, between_arms, conduct
 from .coding import read_arm, read_outcome
 from .strata import Levels, read_strata
 
@@ -65,7 +65,8 @@ def read_trial(
     table, roles = people.table, people.roles
     arm, *codes = read_arm(people, basis)
     rows, arm = people.rows_with(arm), people.gather(roles.treatment, arm)
-    stratum, labels, levels, groups = read_strata(people, basis, cuts, arm)
+    located = read_strata(people, basis, cuts, arm)
+    stratum, groups = located.stratum, located.columns
     conduct.refuse_totals(people, stratum, arm)
     y, *events = read_outcome(people, basis, event, rows)
     y = people.gather(roles.outcome, y)
@@ -74,23 +75,29 @@ def read_trial(
     covariates = read_covariates(people, categorical + known_categories)
     keep, dropped = people.complete({roles.treatment: arm, roles.outcome: y} | groups, LOSS)
     cell, binary = (2 * stratum + (arm == 0))[keep], events[0] is not None
-    arms = summarise_arms(cell, y[keep], labels, binary, basis)
+    arms = summarise_arms(cell, y[keep], located.labels, binary, basis)
     kept = {name: values[keep] for name, values in covariates.items()}
+    treatment = Coding(roles.treatment, codes[0], codes[1])
+    losses = left_out.losses(people, arm, y, located, arms, treatment)
+    participants = left_out.participants(losses, arms)
+    no_outcome = participants.left_out.get("no_outcome", {})
     reading = TrialReading(
         binary=binary,
         rows=len(people),
         rows_used=len(cell),
-        treatment=Coding(roles.treatment, codes[0], codes[1]),
+        treatment=treatment,
         outcome=Coding(roles.outcome, events[0], events[1]),
         strata=tuple(roles.strata),
         dropped=dropped,
-        missing_outcomes={x: int(np.isnan(y[arm == 1 - i]).sum()) for i, x in enumerate(ARMS)},
+        missing_outcomes={side: no_outcome.get(side, 0) for side in ARMS},
         adjust=taken_as(table, kept),
         filled=gaps(kept),
+        participants=participants,
         layout=people.layout,
     )
     doubts = row_checks.not_one_each(people, arm, y, keep, cell, covariates)
-    doubts += conduct.attrition(stratum, arm, y) + against_study.blanks(reading, basis)
+    doubts += between_arms.attrition(losses) + between_arms.covariates(cell, kept)
+    doubts += against_study.blanks(reading, basis)
     if plan := basis.plan:
         doubts += against_plan.size(people, cell, plan) + against_plan.split(cell, plan)
         doubts += against_plan.covariates(roles.covariates, plan)
@@ -101,7 +108,7 @@ def read_trial(
     doubts += against_study.outcomes(people, y, keep, cell, arms, basis)
     doubts += against_study.same_people(arms, basis) + arms.warnings(basis)
     warnings = [*basis.warnings, *table.notes, *missing_values(reading), *doubts]
-    return Trial(cell, y[keep], kept, arms, levels, reading, warnings)
+    return Trial(cell, y[keep], kept, arms, located.levels, reading, warnings)
 
 
 def _known_categories(roles: Roles, basis: Basis) -> list[str]:

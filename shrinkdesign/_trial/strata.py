@@ -18,6 +18,7 @@ from .._study.people import People
 from .._study.strata import positions
 from .._study.units import cuts_by_column, form_strata, read_groups
 from .basis import Basis
+from .checks.conduct import refuse_pairs
 from .redcap import bands_or_codes
 
 EVERYONE = "all"  # the one stratum of a trial that has none
@@ -25,12 +26,16 @@ Levels = dict[str, tuple[str | None, ...]]  # by variable, each stratum's level 
 
 
 class Located(NamedTuple):
-    """Each participant's stratum or -1, the strata's labels, and the columns that gave them."""
+    """Each participant's stratum or -1, the strata's labels, and the columns that gave them.
+
+    ``cuts`` has the points at which each of those was cut into bands, if it was.
+    """
 
     stratum: Array
     labels: list[str]
     levels: Levels
     columns: dict[str, Any]
+    cuts: dict[str, tuple[float, ...] | None]
 
 
 def read_strata(people: People, basis: Basis, cuts: Any, arm: Array) -> Located:
@@ -43,13 +48,16 @@ def read_strata(people: People, basis: Basis, cuts: Any, arm: Array) -> Located:
             )
         return _locate(people, basis, list(basis.summary.index))
     if not (groups := read_groups(people, cuts)):
-        return Located(np.zeros(len(people), int), [EVERYONE], {}, {})
+        return Located(np.zeros(len(people), int), [EVERYONE], {}, {}, {})
     known, _ = people.complete({people.roles.treatment: arm} | groups)
+    if not cuts:
+        refuse_pairs(people, groups, arm, known)
     found, stratum = form_strata(people.table, groups, arm, known, cuts), np.full(len(people), -1)
     stratum[known] = np.argsort(found.shown)[found.cell // 2]
     people.table.notes.extend(found.notes)
     levels = _by_variable(groups, [found.values[k] for k in found.shown])
-    return Located(stratum, [found.labels[k] for k in found.shown], levels, groups)
+    points = {factor.column: factor.cuts for factor in found.factors}
+    return Located(stratum, [found.labels[k] for k in found.shown], levels, groups, points)
 
 
 def _locate(people: People, basis: Basis, labels: list[str]) -> Located:
@@ -88,7 +96,7 @@ def _by_labels(people: People, columns: list[str], labels: list[str]) -> Located
         [column[first[k]] if k in first else None for column in found.values()]
         for k in range(len(labels))
     ]
-    return Located(stratum, labels, _by_variable(found, values), found)
+    return Located(stratum, labels, _by_variable(found, values), found, {})
 
 
 def _by_factors(
@@ -111,7 +119,8 @@ def _by_factors(
             f"{people.rows(unplanned)} of {table.name}. Correct those rows, or leave them out "
             f"with {setting(where='COL!=VALUE')}."
         )
-    return Located(stratum, labels, _levels_of(study), found)
+    points = {name: factor.cuts for name, factor in zip(columns, study.strata, strict=True)}
+    return Located(stratum, labels, _levels_of(study), found, points)
 
 
 def _spellings(

@@ -75,3 +75,20 @@ def test_a_column_that_the_study_lacks_is_kept_with_a_warning(people):
 def test_what_cannot_be_a_covariate_is_refused(people, adjust, cause):
     with pytest.raises(sd.InputError, match=cause):
         sd.design(sd.Study.from_units(people, "t", "y", "s"), 300, adjust=adjust)
+
+
+def test_a_file_that_has_changed_since_the_study_gives_no_share(people, tmp_path, monkeypatch):
+    def plan(study):
+        return sd.design(study, 300, "neyman", adjust="before")
+
+    monkeypatch.chdir(tmp_path)
+    people.to_csv("study.csv")
+    study = sd.Study.from_units("study.csv", "t", "y", "s")
+    monkeypatch.chdir(tmp_path.parent)
+    expected = plan(sd.Study.from_units(people, "t", "y", "s")).explained
+    assert plan(study).explained == pytest.approx(expected)
+    people.eval("before = before + y").to_csv(tmp_path / "study.csv")
+    changed = plan(study)
+    assert changed.explained is None and "study.csv has changed" in changed.warnings[-1]
+    (tmp_path / "study.csv").unlink()
+    assert plan(study).explained is None

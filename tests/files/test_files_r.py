@@ -71,6 +71,14 @@ def test_havens_labels_and_missing_codes(read):
     assert table.value_labels("x") == {"1": "North", "2": "South"}
 
 
+def test_havens_missing_codes_and_tagged_nas_are_no_blanks(read):
+    plain, tagged = np.array([0x7FF00000_000007A2, 0x7FF00061_000007A2]).view(float)
+    values = np.array([1, 9, -5, plain, tagged])
+    table = read(values, na_values=9.0, na_range=np.array([-9.0, -1]), class_="haven_labelled")
+    assert np.isnan(table.numbers("x")).tolist() == [False, True, True, True, True]
+    assert table.blanks("x").tolist() == [False, False, False, True, False]
+
+
 def test_long_integers(read):
     stored = np.array([2**60 + 1, 5, np.iinfo(np.int64).min]).view(float)
     labels = read(stored, class_="integer64").labels("x")

@@ -150,3 +150,37 @@ def test_a_cdisc_file_goes_through_unedited(tmp_path):
     summary = json.loads((tmp_path / "plan.json").read_text())["study"]["summary"]
     rates = (kept.y > 50)[kept.t == 1].groupby(kept.s).mean()
     assert [row["mean_treated"] for row in summary] == pytest.approx(list(rates))
+
+
+def test_na_is_a_label_among_words_and_a_blank_among_numbers():
+    frame = people()
+    frame["s"] = np.resize(["EU", "NA", "APAC", "", "EU"], 240)
+    assert list(study(frame, where="s!=").summary.index) == ["APAC", "EU", "NA"]
+    frame = people()
+    marked = frame.assign(site=frame.site.astype(str).replace("4", "NA"))
+    assert_same(study(marked, where="site!="), study(frame[frame.site < 4]))
+
+
+def test_na_among_words_that_only_filter_is_pointed_out():
+    frame = people()
+    frame["flag"] = frame.site.map({1: "Y", 2: "Y", 3: "NA", 4: ""})
+    found = study(frame, where="flag!=")
+    assert_same(found, study(frame[frame.site < 4]))
+    assert 'add where="flag!=NA"' in found.warnings[0]
+    advised = study(frame, where=["flag!=", "flag!=NA"])
+    assert_same(advised, study(frame[frame.site < 3]))
+    assert advised.warnings == found.warnings[1:]
+
+
+@pytest.mark.parametrize(
+    "where", [lambda: (f"site={x}" for x in (1, 2)), lambda: {"site": iter([1, 2])}]
+)
+def test_a_generator_filters_as_a_list_does(where):
+    frame = people().assign(x=np.resize([1, 5, -9, 2, 7], 240))
+    kept = frame[frame.site < 3].replace({"x": {-9: np.nan}})
+    found = study(frame, where=where(), na=iter([-9]))
+    assert_same(found, study(kept))
+    shares = [sd.design(x, 120, "equal", adjust="x").explained for x in (found, study(kept))]
+    assert shares[0] == shares[1] is not None
+    trial = sd.analyze(None, frame, treatment="t", outcome="y", where=where())
+    assert trial.settings["rows_used"] == len(kept)

@@ -1,6 +1,7 @@
 """A trial with no plan, and the checks on a trial beyond the examples in tests/cases."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 
 import shrinkdesign as sd
 
+CASES = Path(__file__).parents[1] / "cases" / "finished"
 COLUMNS = {"treatment": "t", "outcome": "y", "strata": "s"}
 
 
@@ -133,3 +135,87 @@ def test_identifiers_that_start_again_at_each_of_many_sites_are_different_people
     trial = people().assign(s=np.random.default_rng(0).integers(3, size=800))
     assert " id=" not in doubts(trial.assign(id=trial.index % 20))
     assert " id=" in doubts(pd.concat([trial.assign(id=trial.index)] * 3))
+
+
+@pytest.mark.parametrize("strata", ["site", None])
+def test_visits_are_noticed_although_the_numbers_start_again_at_each_site(strata):
+    columns = {"treatment": "arm", "outcome": "score", "strata": strata}
+    found = doubts(CASES / "ids-restart.csv", **columns)
+    assert "each row was taken as a different person" in found and 'id="id"' not in found
+    assert strata is None or "only 90 different values in 360 rows" in found
+    assert "different person" not in doubts(CASES / "ids-restart.csv", where="visit=4", **columns)
+
+
+def test_a_cluster_is_found_in_a_column_that_filters():
+    trial = people().assign(unit=np.arange(800) // 20, t=np.arange(800) // 20 % 2)
+    assert "39 values of 'unit'" in doubts(trial, where="unit!=7")
+
+
+def test_a_covariate_that_the_treatment_changed_is_named():
+    columns = {"treatment": "arm", "outcome": "spend", "strata": "region"}
+    found = doubts(CASES / "post-baseline.csv", adjust=["pre", "pre_leaky"], **columns)
+    assert "'pre_leaky' differs" in found and "after randomisation?" in found
+    assert "'pre' differs" not in found
+
+
+def test_so_is_a_category_or_a_gap_that_the_treatment_changed():
+    trial, draw = people(), np.random.default_rng(1).random(800)
+    trial["kind"] = np.where(draw < 0.2 + 0.2 * trial["t"], "x", "y")
+    trial["gappy"] = pd.Series(draw[::-1]).mask(draw > 1 - 0.15 * trial["t"])
+    found = doubts(trial, adjust=["kind", "gappy"])
+    assert "'kind' differs" in found and "'gappy' differs" in found
+
+
+def test_a_covariate_may_differ_through_the_strata_or_by_one_extreme_value():
+    trial, rng = people(n=4000), np.random.default_rng(1)
+    early = trial["s"] < "f"
+    trial = trial.assign(t=rng.random(4000) < np.where(early, 0.5, 0.02), x=rng.normal(early))
+    assert "differs" not in doubts(trial, adjust="x")
+    assert "differs" in doubts(trial, adjust="x", strata=None)
+    trial.loc[trial.query("t and s >= 'f'").index[0], "x"] = 1e4
+    assert "differs" not in doubts(trial, adjust="x")
+
+
+@pytest.mark.parametrize(("pairs", "binary", "spare"), [(40, False, False), (900, True, True)])
+def test_matched_pairs_are_sent_to_a_paired_analysis(pairs, binary, spare):
+    trial = people(n=2 * pairs).assign(s=np.arange(2 * pairs) // 2, t=np.arange(2 * pairs) % 2)
+    trial = trial.assign(y=trial["y"] > 0 if binary else trial["y"], **{"age": 1} if spare else {})
+    for table in trial, trial[1:], trial.assign(s=trial["s"].clip(1)):
+        with pytest.raises(sd.InputError, match=r"matched pairs.*paired analysis") as refusal:
+            doubts(table)
+        assert "fewer" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("events", [(150, 120), (150, 150), (0.15, 0.12), (0, 3)])
+@pytest.mark.parametrize("event", [False, True])
+def test_totals_are_refused_however_few_their_values(events, event):
+    totals = pd.DataFrame({"t": [1, 0], "users": 1000, "y": events})
+    with pytest.raises(sd.InputError, match="If the rows hold totals"):
+        doubts(totals, strata=None, count="users", event=events[0] if event else None)
+
+
+def test_the_allocation_of_a_plan_with_no_study_is_not_taken_for_a_studys_size(tmp_path):
+    stored = json.loads(sd.design(study_of(people(1, 40_000)), 800, "equal").to_json())
+    required = ["format", "n", "method", "estimator", "strata", "risk", "warnings"]
+    (tmp_path / "plan.json").write_text(json.dumps({key: stored[key] for key in required}))
+    plan = sd.Plan.load(tmp_path / "plan.json")
+    rows = sd.randomize(plan, seed=1).rename(columns={"stratum": "s", "arm": "t"})
+    for seed in range(2, 10):
+        assert "independent" not in doubts(rows.assign(y=people(seed)["y"]), plan)
+
+
+@pytest.mark.parametrize(("finished", "warned"), [(320, False), (170, False), (150, True)])
+def test_the_size_is_judged_against_those_who_were_expected_to_finish(finished, warned):
+    plan, trial = sd.design(study_of(people(1)), 800, "equal", dropout=0.6), people()
+    found = doubts(trial.assign(y=trial["y"][:finished]), plan)
+    assert ("less precise" in found) == ("against 320 planned" in found) == warned
+
+
+def test_ordered_levels_keep_their_own_effects():
+    effects, trial = {"low": 0, "mid": 100, "high": 200}, people()
+    levels = pd.Series(np.resize(list(effects), 800))
+    trial["y"] += trial["t"] * levels.map(effects)
+    trial["s"] = pd.Categorical(levels, list(effects), ordered=True)
+    found = sd.analyze(None, trial, **COLUMNS).estimates["trial"]
+    assert list(found.index) == list(effects)
+    assert found.to_dict() == pytest.approx(effects, abs=5)

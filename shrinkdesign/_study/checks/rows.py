@@ -11,10 +11,11 @@ from ..._files.labels import fold
 from ..._maths.arrays import Array
 from ..._spelling import COLUMN, setting
 from ..covariates import Covariate, has_few_values, sort_key
-from ..people import People
+from ..people import People, identifiers_in
 
 COUNT_NAMES = {"freq", "frequency", "count", "counts", "n", "number", "size", "total", "fweight"}
 MOST_COMBINATIONS = 100_000  # a longer table is not looked at as a frequency table
+SHARED_ARMS = 5  # standard errors by which the rows of one number must agree in their arm
 
 
 def not_one_each(
@@ -47,24 +48,50 @@ def _arm_and_outcome_apart(people: People, arm: Array, outcome: Array) -> list[s
 
 
 def _repeated_people(people: People, keep: Array, cell: Array) -> list[str]:
-    """An identifier that repeats within strata. One that starts again at each site does not."""
-    for name, ids in people.identifiers().items():
+    """An identifier that repeats for one person, and not just by starting again at each site."""
+    for name, ids in identifiers_in(people.table, people.roles).items():
         rows = pd.DataFrame({"id": ids[keep], "stratum": cell // 2, "cell": cell})
-        rows = rows[rows["id"] >= 0]
+        rows = rows.set_axis(np.flatnonzero(keep))[ids[keep] >= 0]
         repeats = rows["id"].duplicated()
         different = len(rows) - int(repeats.sum())
-        if not repeats.any() or different < max(10, len(rows) / 100):
+        if not repeats.any() or different < 10:
             continue
         # With fewer than three strata, different people would often share one by chance.
         alike = rows.duplicated(["id", "stratum" if rows["stratum"].nunique() > 2 else "cell"])
-        if repeats.sum() - alike.sum() <= 0.1 * min(repeats.sum(), different):
-            first = ids == rows["id"][alike].iloc[0]
-            return [
-                f"Column {name!r} has only {different:,} different values in {len(rows):,} rows "
-                f"({people.rows(first)} share one), but each row was taken as a different person. "
-                f"{people.merge_advice(name)}"
-            ]
+        restarts = repeats.sum() - alike.sum() > 0.1 * min(repeats.sum(), different)
+        if _share_arms(rows) if restarts else different >= len(rows) / 100:
+            return [_repeats_warning(people, name, rows, restarts)]
     return []
+
+
+def _share_arms(rows: pd.DataFrame) -> bool:
+    """Whether rows with one number in one stratum agree in their arm, as different people do not.
+
+    Each pair of them adds the product of its standardised arms: 0 on average, or 1 for one person.
+    """
+    arms = (rows["cell"] % 2).groupby(rows["stratum"])
+    scores = ((rows["cell"] % 2 - arms.transform("mean")) / arms.transform("std")).fillna(0)
+    groups = scores.groupby([rows["id"], rows["stratum"]])
+    agreement = ((groups.sum() ** 2).sum() - (scores**2).sum()) / 2
+    pairs = (groups.size() * (groups.size() - 1)).sum() / 2
+    return bool(agreement > max(SHARED_ARMS * math.sqrt(pairs), len(rows) / 4))
+
+
+def _repeats_warning(people: People, name: str, rows: pd.DataFrame, restarts: bool) -> str:
+    person = rows.groupby(["id", "cell"] if restarts else "id").ngroup()
+    first = person.index[person == person[person.duplicated()].iloc[0]]
+    example = people.rows(np.isin(np.arange(len(people)), first))
+    apart, advice = "", people.merge_advice(name)
+    if restarts:
+        apart = ", even when each arm of each stratum is counted apart"
+        advice = (
+            f"{people.merge_advice(COLUMN)} The numbers in {name!r} seem to start again, as at "
+            "each site, so merging needs a column that differs for every participant."
+        )
+    return (
+        f"Column {name!r} has only {person.nunique():,} different values in {len(rows):,} rows"
+        f"{apart} ({example} share one), but each row was taken as a different person. {advice}"
+    )
 
 
 def _frequency_table(

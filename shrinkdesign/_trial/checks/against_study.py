@@ -97,7 +97,9 @@ def same_people(arms: Arms, basis: Basis) -> list[str]:
     study, told = basis.summary, arms.flag == ""
     if study is None or told.sum() < 2:
         return []
-    same_size = "n_treated" in study and np.array_equal(by_arm(study, "n"), arms.count)
+    # In a plan that holds no study, the counts are the trial's own allocation.
+    has_sizes = basis.study is not None and "n_treated" in study
+    same_size = has_sizes and np.array_equal(by_arm(study, "n"), arms.count)
     # A study of the same size would add as much variance again.
     squares = (arms.mean - by_arm(study, "mean"))[told] ** 2 / arms.variance_of_mean[told]
     if chdtr(told.sum(), squares.sum() / (1 + same_size)) > (

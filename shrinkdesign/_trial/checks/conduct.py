@@ -1,52 +1,39 @@
-"""What a trial's own table gives away: unequal losses, randomised clusters, rows of totals."""
+"""What a trial's own table gives away: randomised clusters, matched pairs, rows of totals."""
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+import pandas as pd
 
 from ..._errors import InputError
 from ..._files import Table
+from ..._files.numerals import is_number, size
 from ..._maths.arrays import Array
 from ..._spelling import option
 from ..._study.people import People
 from ..._study.roles import Roles
 
-LEVEL, GAP = 0.005, 0.02  # of the test of attrition, and the difference in shares that matters
+PAIRED = 0.75  # with more than this share of the participants in strata of two, they are pairs
 MOST_CELLS = 2_000_000  # of a larger table, only the columns with these words are read again
 CLUSTERS = re.compile(
     "cluster|village|communit|district|school|class|clinic|hospital|practice|ward|site|cent(re|er)"
     "|household|famil|team|store|city|region",
     re.IGNORECASE,
 )
-
-
-def attrition(stratum: Array, arm: Array, y: Array) -> list[str]:
-    """Warn if one arm lost more outcomes than the other, by Mantel and Haenszel's test."""
-    known = ~np.isnan(arm)
-    cell, lost = (2 * (stratum + 1) + (arm == 0))[known], np.isnan(y[known])
-    cells = 2 * (stratum.max() + 2)
-    sizes, missing = (
-        np.bincount(cell, x, cells).reshape(-1, 2) for x in (np.ones(len(cell)), lost)
-    )
-    total = np.maximum(sizes.sum(1), 2)
-    rate, weight = missing.sum(1) / total, sizes.prod(1) / total
-    excess = abs((missing[:, 0] - sizes[:, 0] * rate).sum())
-    variance = (weight * rate * (1 - rate) * total / (total - 1)).sum()
-    if excess <= max(0.5, GAP * weight.sum()) or chdtrc(1, (excess - 0.5) ** 2 / variance) > LEVEL:
-        return []
-    treated, control = missing.sum(0) / sizes.sum(0)
-    return [
-        f"There is differential attrition: {treated:.0%} of the treated and {control:.0%} of the "
-        "controls have no outcome. If those who were lost differ from the rest, the estimates are "
-        "biased, and the intervals do not allow for that."
-    ]
+_FOR_PAIRS = (
+    "If the strata are matched pairs, which are not supported, keep the pairing and use a paired "
+    "analysis: a paired t-test, or McNemar's test for a binary outcome."
+)
 
 
 def clusters(people: People, read: Callable[[Roles], Table]) -> list[str]:
     """Warn of a column whose groups each lie in one arm. The table is read again to find it."""
+    filtering = people.roles.only_filtering()  # these have been read already
+    if filtering and (found := _clusters_among(people, filtering)):
+        return found
     spare = [*people.table.ignored, *people.roles.covariates]
     named = [name for name in spare if CLUSTERS.search(name)]
     # Nobody asked for these columns, so a fault in one must not stop the analysis.
@@ -92,17 +79,33 @@ def _groups_within_arms(group: Array, arm: Array) -> int:
     return int(np.count_nonzero(sizes)) if clustered else 0
 
 
+def refuse_pairs(people: People, groups: Mapping[str, Any], arm: Array, known: Array) -> None:
+    """Refuse strata of one treated participant and one control, with no study to lend variances."""
+    stratum = np.zeros(known.sum(), np.int64)
+    for codes in (column.codes[known] for column in groups.values()):
+        stratum = pd.factorize(stratum * (int(codes.max()) + 1) + codes)[0]
+    pairs = ((np.bincount(stratum) == 2) & (np.bincount(stratum, arm[known]) == 1)).sum()
+    if pairs > 1 and 2 * pairs > PAIRED * len(stratum):
+        could_be_totals = people.one_row_each and people.table.ignored
+        raise InputError(
+            f"{pairs:,} strata of {people.table.name} hold just one row of each arm. {_FOR_PAIRS}"
+            + (f" {_for_totals()}" if could_be_totals else "")
+        )
+
+
 def refuse_totals(people: People, stratum: Array, arm: Array) -> None:
     """Refuse a table with a row for each arm of each stratum, and so nobody's own outcome."""
-    table, cell = people.table, (2 * stratum + arm)[~np.isnan(arm) & (stratum >= 0)]
-    if people.roles.count_column is not None:
-        rows, suspect = len(table), len(table.labels(people.roles.outcome).categories) > 2
+    table, known = people.table, ~np.isnan(arm) & (stratum >= 0)
+    if (column := people.roles.count_column) is not None:
+        values = table.labels(people.roles.outcome).categories
+        suspect = len(values) > 2 or any(is_number(x) and size(x) not in (0, 1) for x in values)
+        rows = len(pd.unique(people.gather(column, np.arange(len(table)))[known]))
     else:
-        rows, suspect = len(cell), people.one_row_each and bool(table.ignored)
-    if suspect and 1 < rows == len(np.unique(cell)):
+        rows, suspect = known.sum(), people.one_row_each and bool(table.ignored)
+    if suspect and 1 < rows == len(np.unique((2 * stratum + arm)[known])):
         raise InputError(
             f"Each arm of each stratum has only one row in {table.name}. {_for_totals()} "
-            f"Otherwise give a row for each participant, and use fewer {option('strata')}."
+            + (_FOR_PAIRS if column is None else "Otherwise give a row for each participant.")
         )
 
 
