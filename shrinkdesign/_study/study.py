@@ -116,7 +116,8 @@ class Study(Result):
             The rows to keep, as in ``{"visit": "Week 12", "site": [1, 2]}``, where None is a
             blank. Or as on the command line: ``["visit=Week 12", "site!=3"]``.
         blank_outcome
-            What a blank outcome means, such as 0 or ``"N"``, if it is not missing.
+            What a blank outcome means, such as 0 or ``"N"``, if it is not missing. A value that
+            the file declares missing, or that ``na`` names, is no blank.
         na
             A code that means missing, such as -999, or a list of them. It applies to every column
             but ``id``, ``count`` and those that only ``where`` uses.

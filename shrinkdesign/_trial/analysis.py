@@ -113,7 +113,7 @@ class Analysis(Result):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The columns, codings and covariates used, and the counts of missing values."""
+        """The columns, codings and covariates used, and the counts of who was left out and why."""
         return to_plain(self._record.settings)
 
     def plot(
