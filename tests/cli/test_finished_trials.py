@@ -53,6 +53,7 @@ def overall(found):
 def test_adjustment_for_the_baseline_value():
     plain, found = analyze(f"{plan()} trial.csv"), analyze("plan.json trial.csv --adjust before")
     assert overall(plain) == [1.419, 0.832] and overall(found) == [2.2, 0.446]
+    del plain["overall"]["trial_mix"]  # which is given once, beside the main figure
     assert found["overall"]["unadjusted"] == plain["overall"] and not plain["doubts"]
     first = found["strata"][0]
     assert [first["trial"], first["variance"] ** 0.5] == pytest.approx([2.127, 0.907], abs=5e-4)
