@@ -27,6 +27,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 from matplotlib.patches import Patch
 from scipy import stats
 
@@ -417,7 +418,20 @@ book.show(
 # contrast of the study's arms. Selection supplies most of that, so the effects are far smaller.
 # Here the shrinkers are told the true variances.
 
+
 # %% tags=["hide-input"]
+def show_each_world(table):
+    """One table for each world, since the two together are too wide for the page."""
+    table = for_reading(table[DESIGNS])
+    for world in WORLDS.values():
+        headings = [
+            ("Defensive, with Γ", name[2:]) if "Γ" in name else ("", name)
+            for name in table
+        ]
+        columns = pd.MultiIndex.from_tuples(headings, names=[world, None])
+        display(table.loc[world].set_axis(columns, axis="columns"))
+
+
 told = stored.query(
     "variances == 'true' and estimator in ['trial', 'kappa2', 'kappa2+']"
 )
@@ -430,7 +444,7 @@ table = table.pivot_table("percent", ["hidden", "estimator", "source"], "design"
 order = pd.MultiIndex.from_product(
     [WORLDS, ["trial", "kappa2", "kappa2+"], sources], names=table.index.names
 )
-for_reading(table.loc[order, DESIGNS].map("{:.0f}".format))
+show_each_world(table.loc[order].map("{:.0f}".format))
 
 # %% tags=["remove-input"]
 equal = default.query(
@@ -454,7 +468,7 @@ book.say(
 # ## Which estimator?
 #
 # This table divides the right panel of Figure 1 by the shape of the effects. From here on, cells
-# read **default / observed**. **Coverage** is the percentage of 95% intervals that hold the true
+# read **default/observed**. **Coverage** is the percentage of 95% intervals that hold the true
 # effect, and **length** is relative to the trial's own intervals.
 
 
@@ -464,8 +478,7 @@ def side_by_side(table, digits=0):
     text = table.map(
         lambda score: "–" if np.isnan(score) else f"{score:.{digits}f}"
     )
-    joined = text.loc["Default"] + "\N{NO-BREAK SPACE}/\N{NO-BREAK SPACE}"
-    return joined + text.loc["Observed"]
+    return text.loc["Default"] + "/" + text.loc["Observed"]
 
 
 confounded = neyman.query("hidden == 3")
@@ -491,7 +504,7 @@ book.say(
     "harm**: `pooled`, which ignores it, does better. That happens with constant effects, and with "
     "every shape under the observed reading, where `harmonic` loses by "
     f"{harm.mean():.0f} ± {reach:.0f} points.\n\n"
-    "Here [`delta2+`](09-other-shrinkers.ipynb) beats `kappa2+`. "
+    "Here [`delta2+`](09-other-shrinkers.ipynb) beats `kappa2+`, and "
     f"`harmonic` beats both in {wins['Default'].mean():.0%} of the default runs and "
     f"{wins['Observed'].mean():.0%} of the observed. But this simulation helped to "
     "[choose its settings](11-real-trial.ipynb), so the test is not independent."
@@ -576,7 +589,7 @@ rows = [
     "harmonic",
 ]
 table = side_by_side(means).reindex(rows, level="estimator")
-for_reading(table[DESIGNS])
+show_each_world(table)
 
 # %% [markdown]
 # The searched designs can help `kappa2+`, but the trial alone pays for them, most under the observed
