@@ -98,6 +98,7 @@ def read_units(people: People, choices: Choices) -> Units:
     keep, dropped = _settle_missing(people, columns, choices.missing)
     strata = form_strata(table, columns.groups, columns.arm, keep, cuts)
     _check_arms(strata.cell, strata.labels, roles, dropped)
+    row_checks.refuse_counted_totals(people, keep, strata.cell)
     suspicions, outcome_limits = _inspect(people, columns, keep, strata.cell)
 
     rows, cell = _in_one_order(columns, keep, strata.cell)

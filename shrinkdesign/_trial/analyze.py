@@ -1,10 +1,10 @@
 """From a finished trial's table, and any plan or study, to the final estimates."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 from .._design.plan import Plan
 from .._errors import InputError, MissingColumnError, fraction, warn
+from .._files import Table
 from .._records.estimators import EstimatorName
 from .._spelling import option, setting, subject
 from .._study.people import open_table, reading_options
@@ -100,7 +100,11 @@ def analyze(
     given = Roles(treatment, outcome, names(strata), [], None, id, count)  # type: ignore[arg-type]
     given = given._replace(where=conditions(where), blank_outcome=blank_outcome)
     roles = completed(given, basis, adjust)
-    read = partial(open_table, table, **reading_options(encoding, decimal, sheet, na))
+    options = reading_options(encoding, decimal, sheet, na)
+
+    def read(wanted: Roles) -> Table:
+        return open_table(table, wanted, **options)
+
     try:
         people = people_in(read(roles), roles, basis, treated, control)
     except MissingColumnError as error:

@@ -39,7 +39,7 @@ def losses(
         "no_outcome": np.isnan(y),
         "no_identifier": people.unnamed,
         "no_stratum": located.stratum < 0,
-        "empty_arm": ~arms.count.all(1)[located.stratum],
+        "empty_arm": arms.count.min(1)[located.stratum] == 0,
     }
     remaining = np.ones(len(arm), bool)
     for reason, lost in steps.items():

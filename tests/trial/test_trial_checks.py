@@ -194,6 +194,12 @@ def test_totals_are_refused_however_few_their_values(events, event):
         doubts(totals, strata=None, count="users", event=events[0] if event else None)
 
 
+def test_a_study_of_totals_is_refused_too():
+    totals = people().eval("y = y > 0").groupby(["s", "t"])["y"].agg(users="size", y="sum")
+    with pytest.raises(sd.InputError, match="If the rows hold totals"):
+        study_of(totals.reset_index(), count="users")
+
+
 def test_the_allocation_of_a_plan_with_no_study_is_not_taken_for_a_studys_size(tmp_path):
     stored = json.loads(sd.design(study_of(people(1, 40_000)), 800, "equal").to_json())
     required = ["format", "n", "method", "estimator", "strata", "risk", "warnings"]

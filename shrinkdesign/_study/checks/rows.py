@@ -6,10 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..._errors import counted
+from ..._errors import InputError, counted
 from ..._files.labels import fold
+from ..._files.numerals import is_number, size
 from ..._maths.arrays import Array
-from ..._spelling import COLUMN, setting
+from ..._spelling import COLUMN, option, setting
 from ..covariates import Covariate, has_few_values, sort_key
 from ..people import People, identifiers_in
 
@@ -33,6 +34,31 @@ def not_one_each(
         _arm_and_outcome_apart(people, arm, outcome)
         or _repeated_people(people, keep, cell)
         or _frequency_table(people, keep, cell, [outcome, *covariates.values()])
+    )
+
+
+def refuse_counted_totals(people: People, keep: Array, cell: Array) -> None:
+    """Refuse one counted row for each arm of each stratum, unless its outcome is a yes or a no."""
+    table, column = people.table, people.roles.count_column
+    if column is None:
+        return
+    rows = len(pd.unique(people.gather(column, np.arange(len(table)))[keep]))
+    if not 1 < rows == len(pd.unique(cell)):
+        return
+    values = table.labels(people.roles.outcome).categories
+    if len(values) > 2 or any(is_number(x) and size(x) not in (0, 1) for x in values):
+        raise InputError(
+            f"Each arm of each stratum has only one row in {table.name}. {for_totals()} Otherwise "
+            "give a row for each person."
+        )
+
+
+def for_totals() -> str:
+    """What to do with a table of totals."""
+    return (
+        "If the rows hold totals, such as users and conversions, give each arm a row with the "
+        "outcome 1 and a row with 0, and name the column that counts their people with "
+        f"{option('count')}."
     )
 
 

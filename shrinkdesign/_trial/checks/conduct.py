@@ -10,9 +10,8 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._files import Table
-from ..._files.numerals import is_number, size
 from ..._maths.arrays import Array
-from ..._spelling import option
+from ..._study.checks.rows import for_totals, refuse_counted_totals
 from ..._study.people import People
 from ..._study.roles import Roles
 
@@ -89,23 +88,19 @@ def refuse_pairs(people: People, groups: Mapping[str, Any], arm: Array, known: A
         could_be_totals = people.one_row_each and people.table.ignored
         raise InputError(
             f"{pairs:,} strata of {people.table.name} hold just one row of each arm. {_FOR_PAIRS}"
-            + (f" {_for_totals()}" if could_be_totals else "")
+            + (f" {for_totals()}" if could_be_totals else "")
         )
 
 
 def refuse_totals(people: People, stratum: Array, arm: Array) -> None:
     """Refuse a table with a row for each arm of each stratum, and so nobody's own outcome."""
-    table, known = people.table, ~np.isnan(arm) & (stratum >= 0)
-    if (column := people.roles.count_column) is not None:
-        values = table.labels(people.roles.outcome).categories
-        suspect = len(values) > 2 or any(is_number(x) and size(x) not in (0, 1) for x in values)
-        rows = len(pd.unique(people.gather(column, np.arange(len(table)))[known]))
-    else:
-        rows, suspect = known.sum(), people.one_row_each and bool(table.ignored)
-    if suspect and 1 < rows == len(np.unique((2 * stratum + arm)[known])):
+    known = ~np.isnan(arm) & (stratum >= 0)
+    cell = (2 * stratum + arm)[known]
+    refuse_counted_totals(people, known, cell)
+    if people.one_row_each and people.table.ignored and 1 < len(cell) == len(np.unique(cell)):
         raise InputError(
-            f"Each arm of each stratum has only one row in {table.name}. {_for_totals()} "
-            + (_FOR_PAIRS if column is None else "Otherwise give a row for each participant.")
+            f"Each arm of each stratum has only one row in {people.table.name}. {for_totals()} "
+            + _FOR_PAIRS
         )
 
 
@@ -118,13 +113,5 @@ def question_totals(people: People, arm: Array, y: Array) -> None:
     if within.all() and 2 * len(treated & control) <= min(len(treated), len(control)):
         people.table.notes.append(
             f"{people.roles.outcome!r} was read as the outcome of every person in its row, but it "
-            f"never exceeds {column!r}, and so may count events. {_for_totals()}"
+            f"never exceeds {column!r}, and so may count events. {for_totals()}"
         )
-
-
-def _for_totals() -> str:
-    return (
-        "If the rows hold totals, such as users and conversions, give each arm a row with the "
-        "outcome 1 and a row with 0, and name the column that counts their people with "
-        f"{option('count')}."
-    )
