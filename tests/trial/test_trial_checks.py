@@ -9,6 +9,7 @@ import pytest
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import shrinkdesign as sd
+from shrinkdesign._trial.checks import between_arms
 
 CASES = Path(__file__).parents[1] / "cases" / "finished"
 COLUMNS = {"treatment": "t", "outcome": "y", "strata": "s"}
@@ -158,7 +159,9 @@ def test_a_covariate_that_the_treatment_changed_is_named():
     assert "'pre' differs" not in found
 
 
-def test_so_is_a_category_or_a_gap_that_the_treatment_changed():
+@pytest.mark.parametrize("most_ranked", [600, 800])
+def test_so_is_a_category_or_a_gap_that_the_treatment_changed(most_ranked, monkeypatch):
+    monkeypatch.setattr(between_arms, "MOST_RANKED", most_ranked)
     trial, draw = people(), np.random.default_rng(1).random(800)
     trial["kind"] = np.where(draw < 0.2 + 0.2 * trial["t"], "x", "y")
     trial["gappy"] = pd.Series(draw[::-1]).mask(draw > 1 - 0.15 * trial["t"])

@@ -13,6 +13,7 @@ from ..left_out import Loss
 
 LEVEL, GAP = 0.005, 0.02  # of each test of attrition, and the difference in shares that matters
 COVARIATE_LEVEL = 0.001  # over all the covariates' terms
+MOST_RANKED = 50_000  # to rank more people than this would take longer than the analysis
 TESTED = {
     "filter": "were removed by {where}. If it selects on anything that came after randomisation",
     "no_outcome": "have no outcome. If those who were lost differ from the rest",
@@ -38,6 +39,9 @@ def attrition(losses: Mapping[str, Loss]) -> list[str]:
 
 def covariates(cell: Array, values: Mapping[str, Covariate]) -> list[str]:
     """Warn of each covariate that differs between the arms by more than chance."""
+    if values and len(cell) > MOST_RANKED:
+        sample = np.sort(np.random.default_rng(0).choice(len(cell), MOST_RANKED, replace=False))
+        return covariates(cell[sample], {name: x[sample] for name, x in values.items()})
     cells = 2 * (cell.max() // 2 + 1)
     sizes = np.bincount(cell, minlength=cells).reshape(-1, 2)
 
