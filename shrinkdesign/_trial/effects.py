@@ -18,6 +18,7 @@ from .rows import Trial
 
 PER_TERM = 20  # with fewer participants for each term, adjustment can cost more than it gains
 HARM, HARM_LEVEL = 2, 1e-4  # the rise in a stratum's variance that matters, and its test's level
+WIDESPREAD = 3  # a rise that is spread evenly over nine participants just reaches this
 
 
 class WeightedMean(NamedTuple):
@@ -159,7 +160,7 @@ def adjusted(trial: Trial) -> tuple[Effects, list[str]]:
         shrinkage_variance=_for_shrinking(arms, parts, cubed, covariance.diagonal()),
         adjusted=True,
     )
-    return found, _doubts(fit, terms, trial) + _harmed(found)
+    return found, _doubts(fit, terms, trial) + _harmed(found, trial, fit.residual)
 
 
 def _for_shrinking(arms: Arms, parts: Array, cubed: Array, variance: Array) -> Array:
@@ -215,16 +216,20 @@ def _doubts(fit: Regression, terms: Terms, trial: Trial) -> list[str]:
     return found
 
 
-def _harmed(adjusted: Effects) -> list[str]:
+def _harmed(adjusted: Effects, trial: Trial, residual: Array) -> list[str]:
     """Warn of strata in which the residuals vary much more than the outcome itself does.
 
     If the shared slopes suit a stratum, that takes a chance correlation, which an F test bounds.
+    In skewed data one far value passes that test, so the rise must also come from many people.
     """
     arms = adjusted.arms
     rise = adjusted.parts.sum(1) / arms.variance_of_mean.sum(1)
     freedom = intervals.satterthwaite(arms.variance_of_mean, arms.count - 1) - 1
     beyond_chance = fdtrc(1, freedom, (rise - 1) * freedom) < HARM_LEVEL
-    harmed = (rise > HARM) & beyond_chance & (arms.flag == "").all(1)
+    added = residual**2 - (trial.outcome - arms.mean.ravel()[trial.cell]) ** 2
+    total, squares = (np.bincount(trial.cell // 2, x, len(rise)) for x in (added, added**2))
+    widespread = total > WIDESPREAD * np.sqrt(squares)
+    harmed = (rise > HARM) & beyond_chance & widespread & (arms.flag == "").all(1)
     if not harmed.any():
         return []
     factor = np.sqrt(adjusted.variance / arms.variance_of_mean.sum(1))[harmed].max()
