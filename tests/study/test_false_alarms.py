@@ -1,6 +1,7 @@
 """Sound studies and trials should pass the checks in silence.
 
-Run this file with a number, such as 2000, to count the false alarms among that many.
+Run this file with a number, such as 2000, to count the false alarms among that many. A second
+number is the first seed.
 """
 
 import re
@@ -11,6 +12,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 import shrinkdesign as sd
 
@@ -71,28 +74,61 @@ def sound_study_and_trial(seed):
     study = sd.Study.from_units(
         table.assign(y=y[:n]), "t", "y", "s", list(table.filter(like="x")), strata_in_model=in_model
     )
-    plan = sd.design(study, size, method="neyman")
+    return study.warnings, *sound_trial(rng, study, size, y[n:])
+
+
+def sound_trial(rng, study, size, y):
+    """The warnings about a trial whose outcomes are drawn from ``y``, and the trial's kind."""
     planned, sites = rng.random() < 0.5, rng.choice([1, 1, 1, 3, 8, 20])
-    trial = recruited(rng, plan, sites)
-    if not planned:  # nothing says that such a trial was randomised in blocks, or one to one
-        trial["t"] = rng.random(len(trial)) < rng.choice([1 / 2, 2 / 3])
+    baseline = ["before", *(f"b{j}" for j in range(rng.integers(4)))]
+    adjust = list(map(str, rng.permutation(baseline)[: rng.integers(5)]))
+    ratio = int(rng.choice([1, 1, 2, 3, 9]))
+    size -= size % (ratio + 1)
+    has_room = size >= 12 * (ratio + 1) * len(study.summary)  # for the plan's minimum in each arm
+    limits = sd.Constraints(ratio=ratio if planned and ratio > 1 and has_room else None)
+    plan = sd.design(study, size, method="neyman", adjust=adjust, constraints=limits)
+    trial = recruited(rng, plan, sites) if planned else tossed(rng, plan, sites, ratio)
+    trial["id"] = trial.groupby("site").cumcount() + rng.choice([0, 10_000]) * trial["site"]
+    y = y[: len(trial)]
     lost = rng.choice([0, 0.1, 0.3]) * rng.uniform(0.5, 1.5, sites)[trial["site"]]
-    trial["y"] = pd.Series(y[n : n + len(trial)]).mask(rng.random(len(trial)) < lost)
-    baseline = [f"b{j}" for j in range(rng.integers(5))]
+    trial["y"] = pd.Series(y).mask(rng.random(len(trial)) < lost)
     for name in baseline:
-        trial[name] = covariate(rng, len(trial))[0].mask(rng.random(len(trial)) < 0.02)
-    adjust = baseline[: rng.integers(5)]
-    if planned:
-        basis = sd.design(study, size, method="neyman", adjust=adjust)
-    else:
-        basis = study if rng.random() < 0.5 else None
-    found = sd.analyze(basis, trial, treatment="t", outcome="y", strata="s", adjust=adjust).warnings
-    kind = f"{'planned' if planned else 'unplanned'}, {'multi-site' if sites > 1 else 'one site'}"
-    return study.warnings, [text for text in found if not text.startswith("The study:")], kind
+        values = earlier(rng, y) if name == "before" else covariate(rng, len(trial))[0]
+        trial[name] = values.mask(rng.random(len(trial)) < 0.02)
+    table, where = with_filter(rng, trial)
+    basis = plan if planned else study if rng.random() < 0.5 else None
+    analysis = sd.analyze(
+        basis, table, treatment="t", outcome="y", strata="s", adjust=adjust, where=where
+    )
+    found = [text for text in analysis.warnings if not text.startswith("The study:")]
+    if where and planned and 2 * analysis.settings["rows_used"] < size:
+        found = [text for text in found if "less precise than the plan" not in text]  # it is so
+    kind = "planned" if planned else "unplanned", "multi-site" if sites > 1 else "one site"
+    return found, (*kind, "filtered" if where else "whole")
+
+
+def earlier(rng, y):
+    """The outcome's own baseline value, which is as skewed as it is and predicts it."""
+    own = ndtri(rankdata(y + rng.uniform(0, 1e-6, len(y))) / (len(y) + 1))
+    latent = own + rng.normal(0, rng.uniform(0.5, 2), len(y))
+    return pd.Series(np.sort(y)[rankdata(latent, "ordinal").astype(int) - 1])
+
+
+def with_filter(rng, trial):
+    """The table, and for half of the trials a filter on what was known before randomisation."""
+    kind = rng.choice(["eligible", "measured", "stratum", "visit"]) if rng.random() < 0.5 else None
+    if kind == "eligible":  # more often in some strata than in others
+        stratum, labels = pd.factorize(trial["s"])
+        eligible = rng.random(len(trial)) < rng.uniform(0.6, 1, len(labels))[stratum]
+        return trial.assign(eligible=np.where(eligible, "Y", "N")), "eligible=Y"
+    if kind == "visit":
+        visits = [trial.assign(visit=1, y=trial["before"]), trial.assign(visit=2)]
+        return pd.concat(visits, ignore_index=True), "visit=2"
+    return trial, {"measured": "before!=", "stratum": f"s!={trial['s'][0]}", None: None}[kind]
 
 
 def recruited(rng, plan, sites):
-    """Each site, large or small, works down its own lists and numbers its own participants."""
+    """Each site, large or small, works down its own lists."""
     lists = sd.randomize(
         plan, int(rng.integers(10**9)), spare=0.2, sites=list(map(str, range(sites)))
     )
@@ -103,8 +139,14 @@ def recruited(rng, plan, sites):
         taken = rng.multinomial(wanted[label], shares)
         parts.append(rows[rows["position"] <= taken[rows["site"]]])
     trial = pd.concat(parts).sample(frac=1, random_state=rng).reset_index(drop=True)
-    trial["id"] = trial.groupby("site").cumcount() + rng.choice([0, 10_000]) * trial["site"]
     return trial.rename(columns={"stratum": "s", "arm": "t"})
+
+
+def tossed(rng, plan, sites, ratio):
+    """Nothing says that a trial with no plan was randomised in blocks."""
+    stratum = rng.permutation(plan.allocation.index.repeat(plan.allocation.sum(axis=1)))
+    site = rng.choice(sites, plan.n, p=rng.dirichlet(np.full(sites, 3)))
+    return pd.DataFrame({"s": stratum, "site": site, "t": rng.random(plan.n) < ratio / (ratio + 1)})
 
 
 def false_alarms(seeds):
@@ -120,7 +162,7 @@ def false_alarms(seeds):
 
 def test_under_one_sound_trial_in_fifty_is_warned_of_and_one_in_twenty_with_its_study():
     found = false_alarms(range(200))
-    assert len({kind for *_, kind in found}) == 4
+    assert len({kind for *_, kind in found}) == 8
     trials = [trial for _, trial, _ in found if trial]
     either = [study + trial for study, trial, _ in found if study or trial]
     assert len(trials) < 200 / 50, trials
@@ -135,7 +177,8 @@ def test_the_example_is_warned_of_nothing(outcome, strata_in_model):
 
 
 if __name__ == "__main__":
-    alarms = false_alarms(range(int(sys.argv[1])))
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
+    alarms = false_alarms(range(first, first + count))
     print(*(text for study, trial, _ in alarms for text in study + trial), sep="\n")
     print(Counter((bool(study), bool(trial)) for study, trial, _ in alarms), "by (study, trial)")
     print(Counter((kind, bool(trial)) for _, trial, kind in alarms), "by (kind, trial)")
