@@ -158,7 +158,7 @@ analysis = sd.analyze(
 )
 found = analysis.estimates.dropna(subset="trial")  # the strata that have both arms
 K = len(found)
-used = analysis.settings["rows_used"]
+used = found["n_treated"].sum() + found["n_control"].sum()
 print(f"{used:,} participants, analysed with {analysis.estimator}.")
 
 # %% [markdown]

@@ -16,6 +16,7 @@ from .results import show, write
 
 # The options that say how a column is coded, which --study shares with the trial.
 CODING = ["treatment", "outcome", "strata", "treated", "control", "event", "blank_outcome", "na"]
+WEIGHTING = ["covariates", "strata_in_model"]  # which are for --study alone
 # A message about the study may advise one of the others, which would not reach it.
 TRIAL_ONLY = dict.fromkeys(
     ["where", "id", "count", *table_options.READING],
@@ -66,7 +67,7 @@ def plan_or_study(
     """Open what the trial is analysed against. The options that are left are the trial's."""
     trial = dict(given)
     study, summary = trial.pop("study", None), trial.pop("summary", None)
-    model = {name: trial.pop(name) for name in ("covariates", "strata_in_model") if name in trial}
+    model = {name: trial.pop(name) for name in WEIGHTING if name in trial}
     if len(plan) + bool(study) + bool(summary) > 1:
         raise sd.InputError("Give the trial's file with only one PLAN, --study or --summary.")
     if not study and any(model.values()):

@@ -7,7 +7,7 @@ from typing import Any
 import shrinkdesign as sd
 
 from . import design_options, table_options
-from .analyze import plan_or_study
+from .analyze import WEIGHTING, plan_or_study
 from .keywords import options as parsed
 
 
@@ -42,8 +42,7 @@ def analysis_arguments(
     >>> analysis_arguments("--adjust before", outcome="pain")
     (None, {'outcome': 'pain', 'adjust': ['before']})
     """
-    for_the_study = ["study", "summary", "covariates", "strata_in_model"]
-    given = _overruled(settings, options, for_the_study, sd.analyze)
+    given = _overruled(settings, options, ["study", "summary", *WEIGHTING], sd.analyze)
     return plan_or_study(() if plan_file is None else (Path(plan_file),), given)
 
 

@@ -1,7 +1,7 @@
 """What each estimator makes of many simulated trials under one design."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from .. import risk
 from .._estimates.fitting import fit
 from .._maths.arrays import Array
 from .._maths.intervals import newcombe
-from .._records.estimators import ESTIMATORS
+from .._records.estimators import ESTIMATORS, SteinName
 from . import _trials
 
 TRIAL, STUDY = "trial", "study"
@@ -58,7 +58,9 @@ def _exact_risk(name: str, variance: Array, error: Array) -> float:
         return float(variance.sum())
     if name == STUDY:
         return float((error**2).sum())
-    return float(risk(variance, error, name)) if ESTIMATORS[name].form else np.nan
+    if ESTIMATORS[name].form:
+        return float(risk(variance, error, cast(SteinName, name)))
+    return np.nan
 
 
 def _fit(
