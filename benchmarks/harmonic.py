@@ -14,7 +14,7 @@ from .timing import Row, median_seconds
 IMPORTS = "import pandas, scipy.optimize, matplotlib.pyplot"
 GUIDE = (
     "size study.csv --treatment treated --outcome event --strata region,age_band "
-    "--covariates age,severity --strata-in-model --rmse 0.08 --alone --out plan --estimator"
+    "--covariates age,severity --strata-in-model --rmse 0.05 --alone --out plan --estimator"
 )
 
 

@@ -942,12 +942,14 @@ def error_of_added(test):
 
 margin = pd.Series([error_of_added(test) for test in risk.index]).max()
 free = 100 - best_baseline(risk).xs(SAME_HIDDEN, level=1).mean()
+free_in_halves = 100 - best_baseline(risk).xs(HALF_HIDDEN, level=1).mean()
 typical = added.mean()
 without_jobs = added.loc[list(experiments), HALF_HIDDEN].mean()
 book.say(
     f"Our random draws leave standard errors of up to {margin:.0f} points. Here a shuffled study costs "
     f"at most {max(0, -added[SHUFFLED].min()):.0f}.\n\n"
-    f"**Averaged over the five rows, a trial saves {free:z.0f} points with no study. With `harmonic`, a confounded "
+    f"**On average, a trial saves {free_in_halves:z.0f} to {free:z.0f} points with no study. "
+    "With `harmonic`, a confounded "
     f"study adds {typical[HALF_HIDDEN]:z.0f} by the test that understates, and "
     f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Without the job experiment, the "
     f"lower figure is {without_jobs:z.0f}. So treat a study as a bonus, and do not count on it."

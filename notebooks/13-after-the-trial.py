@@ -536,7 +536,7 @@ fig.legend(loc="outside upper center", ncols=3)
 book.show(
     fig,
     name="coverage",
-    caption=f"The trial's interval keeps its {level} whatever the study does. At worst, the slid "
+    caption=f"The trial's interval keeps its {level} whatever the study does. At worst here, the slid "
     f"interval covers this stratum in {coverage['Slid'].min():.0%} of trials, and the credible "
     f"interval in {coverage['Credible'].min():.0%}.",
     alt="Coverage against the study's error. The trial's interval is a level line. The slid "

@@ -122,7 +122,7 @@ def design(as_json: bool, out: Path | None, **given: Any) -> None:
 
 @cloup.command(
     epilog=shown_example(
-        f"size {STUDY}", STRATA, "--rmse 0.08 --alone --dropout 0.15 --estimator harmonic"
+        f"size {STUDY}", STRATA, "--rmse 0.05 --alone --dropout 0.15 --estimator harmonic"
     )
 )
 @cloup.option_group(
