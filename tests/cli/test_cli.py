@@ -86,6 +86,7 @@ def test_a_folder_keeps_its_old_files_if_one_cannot_be_replaced(monkeypatch):
 
 
 def test_each_commands_help_ends_with_an_example_that_works():
+    Path("trial.csv").write_text(sd.example(seed=1).to_csv(index=False))
     Path("study.csv").unlink()
     Path("roster.txt").write_text("Student 1")
     for name in cli.commands:

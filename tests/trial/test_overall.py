@@ -19,7 +19,12 @@ def test_it_is_the_mean_of_the_trials_estimates_by_the_studys_shares(study, plan
     found, table = analysis.overall, analysis.estimates
     assert found["weighting"] == "study" and found["weights"] == pytest.approx(shares.to_dict())
     assert found["estimate"] == pytest.approx((shares * table["trial"]).sum())
-    assert found["standard_error"] ** 2 == pytest.approx((shares**2 * table["variance"]).sum())
+    variance = 0
+    for arm in ("treated", "control"):
+        n, rate = table[f"n_{arm}"], table[f"mean_{arm}"]
+        smoothed = (n + 0.5) / (2 * (n + 1) ** 2) / n / len(table)
+        variance += (rate * (1 - rate) / (n - 1)).where(rate % 1 > 0, smoothed)
+    assert found["standard_error"] ** 2 == pytest.approx((shares**2 * variance).sum())
 
 
 def test_without_the_studys_counts_the_strata_weigh_alike_and_an_empty_one_is_left_out():
