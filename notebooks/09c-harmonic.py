@@ -434,9 +434,9 @@ risk.rename_axis(columns="Strata").map("{:.0%}".format)
 ours, safe = risk.xs("harmonic", level=1), risk.xs("delta2+", level=1)
 price = ours - risk.xs("hierarchical", level=1)
 wins = {
-    "kappa2+": (risk.xs("kappa2+", level=1) < ours).sum(axis=None),
-    "delta2+": (safe < ours).sum(axis=None),
-    "pooled": (risk.loc["None", "pooled"] < ours).sum(axis=None),
+    "kappa2+": (risk.xs("kappa2+", level=1) < ours).to_numpy().sum(),
+    "delta2+": (safe < ours).to_numpy().sum(),
+    "pooled": (risk.loc["None", "pooled"] < ours).to_numpy().sum(),
 }
 book.say(
     f"What `harmonic` adds to `delta2+` is the gain. With twelve strata it has "
@@ -507,7 +507,7 @@ for K in [8, 12, 24]:
         }
     case = max(cases, key=lambda case: highest_harm(*case, 300))
     worst[K, "delta2+"] = {HARM: f"{highest_harm(*case, draws):.1f}"}
-pd.DataFrame(worst).stack().dropna().rename_axis(columns="Strata")
+pd.DataFrame(worst).T.unstack().T.dropna().rename_axis(columns="Strata")
 
 # %% [markdown]
 # `harmonic` holds its average coverage better than `hierarchical`, but can still fall well short.
