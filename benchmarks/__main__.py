@@ -10,7 +10,8 @@ from .cases import BY_NAME, measure
 
 
 def duration(seconds):
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+    seconds = float(f"{seconds:.3g}")
+    return f"{seconds * 1e3:g} ms" if seconds < 1 else f"{seconds:,g} s"
 
 
 def ratio(value):
