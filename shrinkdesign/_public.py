@@ -11,5 +11,5 @@ def public(cls: Class) -> Class:
     home = vars(sys.modules[cls.__module__])
     # Doctest passes over a class that claims another module, unless it is listed here.
     home.setdefault("__test__", {})[cls.__name__] = cls
-    cls.__module__ = "shrinkdesign"
+    cls.__module__ = cls.__module__.partition("._")[0]  # the path up to its first private part
     return cls

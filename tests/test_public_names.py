@@ -13,6 +13,7 @@ import shrinkdesign as sd
 from shrinkdesign._design import plan as plans
 from shrinkdesign._records.estimators import ESTIMATORS, FOR_DESIGN
 from shrinkdesign._records.plan import Detectable
+from shrinkdesign.simulation import Scenario
 
 STEIN = [name for name, row in ESTIMATORS.items() if row.form]
 
@@ -22,6 +23,11 @@ def test_a_class_shows_its_public_name(name):
     kind = getattr(sd, name)
     assert repr(kind) == f"<class 'shrinkdesign.{name}'>"
     assert pickle.loads(pickle.dumps(kind)) is kind
+
+
+def test_a_class_of_the_simulation_shows_its_public_name():
+    assert repr(Scenario) == "<class 'shrinkdesign.simulation.Scenario'>"
+    assert pickle.loads(pickle.dumps(Scenario(hidden=3))) == Scenario(hidden=3)
 
 
 @pytest.mark.parametrize("strata", ["absent", 3])

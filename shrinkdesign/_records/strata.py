@@ -28,6 +28,14 @@ def by_arm(table: pd.DataFrame, prefix: str) -> Array:
     return np.column_stack([table[name].to_numpy(float) for name in both(prefix)])
 
 
+def arms_together(count: Array, mean: Array) -> dict[str, Any]:
+    """Each arm's count and mean over all the people of some strata, by the name of its column."""
+    found = dict(zip(both("n"), count.sum(0), strict=True))
+    if len(count):
+        found |= zip(both("mean"), np.average(mean, axis=0, weights=count), strict=True)
+    return found
+
+
 def arms_named(labels: Sequence[str], mask: Array) -> str:
     """List some arms for a message."""
     found = [f"{labels[k]!r} ({ARMS[arm]})" for k, arm in np.argwhere(mask)]

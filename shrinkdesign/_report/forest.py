@@ -4,21 +4,19 @@ The vertical unit is a line of text. A row has the trial's estimate on one line 
 on the next. The columns of text lie outside the axis, at distances that are set in points.
 """
 
-import textwrap
 from typing import TYPE_CHECKING, Any, NamedTuple
-from unicodedata import east_asian_width
 
 import numpy as np
 import pandas as pd
 
 from .._maths.arrays import Array
 from .._records.analysis import AnalysisRecord
-from .._records.strata import both, by_arm
+from .._records.strata import arms_together, by_arm
 from .plots import EFFECT
 from .result import figures
 from .style import COLOURS, colour_of
 from .subgroups import arm_results, p_equals, spans
-from .wording import percent
+from .wording import percent, wide_characters, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,8 +68,8 @@ def of_subgroups(analysis: AnalysisRecord) -> Forest:
 
 
 def _with_overall(blocks: list[pd.DataFrame], analysis: AnalysisRecord) -> Forest:
-    overall, used = analysis.overall, analysis.strata.dropna(subset="trial")
-    count = by_arm(used, "n")
+    overall = analysis.overall
+    used = analysis.strata.dropna(subset="trial")
     last: dict[str, Any] = {
         "label": "Overall",
         "kind": "overall",
@@ -79,8 +77,7 @@ def _with_overall(blocks: list[pd.DataFrame], analysis: AnalysisRecord) -> Fores
         "trial_lower": overall.lower,
         "trial_upper": overall.upper,
     }
-    last |= zip(both("n"), count.sum(0), strict=True)
-    last |= zip(both("mean"), np.average(by_arm(used, "mean"), 0, count), strict=True)
+    last |= arms_together(by_arm(used, "n"), by_arm(used, "mean"))
     rows = pd.concat([*blocks, pd.DataFrame([last])], ignore_index=True)
     return Forest(rows, analysis.alpha, analysis.estimator, analysis.settings.binary)
 
@@ -111,20 +108,7 @@ def draw(forest: Forest, ax: "Axes | None") -> "Axes":
 
 
 def _wrapped(labels: list[str]) -> list[str]:
-    """Labels on a few short lines. Wide characters, such as Chinese ones, count double."""
-    return [
-        textwrap.fill(
-            label,
-            LABEL_WIDTH // (2 if _wide_characters(label) > len(label) / 4 else 1),
-            max_lines=LABEL_LINES,
-            placeholder=" ...",
-        )
-        for label in labels
-    ]
-
-
-def _wide_characters(text: str) -> int:
-    return sum(east_asian_width(character) in "WF" for character in text)
+    return [wrapped(label, LABEL_WIDTH, LABEL_LINES) for label in labels]
 
 
 def _heights(rows: pd.DataFrame, labels: list[str]) -> Array:
@@ -262,9 +246,9 @@ def _widest(texts: list[str], **font: Any) -> float:
     properties = FontProperties(size=FONT, **font)
 
     def width(text: str) -> float:
-        narrow = "".join(character for character in text if not _wide_characters(character))
+        narrow = "".join(character for character in text if not wide_characters(character))
         measured = text_to_path.get_text_width_height_descent(narrow, properties, ismath=False)
-        return measured[0] + FONT * _wide_characters(text)
+        return measured[0] + FONT * wide_characters(text)
 
     return max(map(width, texts), default=0)
 

@@ -1,6 +1,5 @@
 """The results' figures. Each draws on the axis it is given, or on a new one, and returns it."""
 
-import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from .._records.estimators import WITHOUT_STUDY
 from .._records.strata import ARMS
 from .forecast import relative, scenario_name, without_repeats
 from .style import COLOURS, colour_of
+from .wording import wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +38,7 @@ def _rows(ax: "Axes | None", labels: Iterable[Any], xlabel: str) -> tuple["Axes"
     from .fonts import drawable
 
     texts, fonts = drawable([str(label) for label in labels])
-    names = [textwrap.fill(text, 40, max_lines=2, placeholder=" ...") for text in texts]
+    names = [wrapped(text, width=40, lines=2) for text in texts]
     ax, y = _axis(ax, len(names)), np.arange(len(names))
     ax.set_yticks(y, names, parse_math=False, fontfamily=fonts)
     ax.tick_params(axis="y", length=0)

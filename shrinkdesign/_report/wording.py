@@ -1,5 +1,8 @@
 """Names and sentences that several results share."""
 
+import textwrap
+from unicodedata import east_asian_width
+
 from .._records.estimators import Estimator, Guarantee
 from .._records.plan import Detectable, PlanRecord
 from .result import figure
@@ -67,3 +70,15 @@ def few_strata(estimator: Estimator, strata: int) -> list[str]:
         f"{estimator_name(estimator.name)} can be larger than that of the trial alone."
     )
     return [warning] if strata < FEW_STRATA else []
+
+
+def wrapped(label: str, width: int, lines: int) -> str:
+    """A figure's label on a few short lines. Wide characters count double."""
+    if wide_characters(label) > len(label) / 4:
+        width //= 2
+    return textwrap.fill(label, width, max_lines=lines, placeholder=" ...")
+
+
+def wide_characters(text: str) -> int:
+    """How many characters take a full square, as Chinese ones do."""
+    return sum(east_asian_width(character) in "WF" for character in text)

@@ -4,21 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
-from .._errors import InputError, counted, listing
 from .._maths import adjustment, intervals, skew
-from .._maths.adjustment import NEGLIGIBLE, Regression
 from .._maths.arrays import Array, one_blas_thread
 from .._records.analysis import Overall
-from .._spelling import option
-from .._study.covariates import Terms, adjustment_terms
+from .._study.covariates import adjustment_terms
 from .arms import Arms
+from .checks.adjustment import harmed_strata, refuse_what_cannot_be_fitted, wasted_terms
 from .rows import Trial
-
-PER_TERM = 20  # with fewer participants for each term, adjustment can cost more than it gains
-HARM, HARM_LEVEL = 2, 1e-4  # the rise in a stratum's variance that matters, and its test's level
-WIDESPREAD = 3  # a rise that is spread evenly over nine participants just reaches this
 
 
 class WeightedMean(NamedTuple):
@@ -138,10 +131,11 @@ def unadjusted(arms: Arms) -> Effects:
 
 def adjusted(trial: Trial) -> tuple[Effects, list[str]]:
     """The differences of the arms' intercepts, in a regression on the covariates (chapter 13)."""
-    arms, terms = trial.arms, adjustment_terms(trial.covariates, len(trial.cell))
+    arms = trial.arms
+    terms = adjustment_terms(trial.covariates, len(trial.cell))
     with one_blas_thread():
         fit = adjustment.regress(trial.cell, trial.outcome, terms.matrix, arms.count.size)
-        _refuse_what_cannot_be_fitted(fit, terms, trial)
+        refuse_what_cannot_be_fitted(fit, terms, trial)
         covariance, own, freedom = adjustment.sandwich(fit, np.nan_to_num(arms.variance).ravel())
     # An arm that cannot give its own variance keeps the one that it had without adjustment.
     own = own.reshape(-1, 2)
@@ -160,7 +154,8 @@ def adjusted(trial: Trial) -> tuple[Effects, list[str]]:
         shrinkage_variance=_for_shrinking(arms, parts, cubed, covariance.diagonal()),
         adjusted=True,
     )
-    return found, _doubts(fit, terms, trial) + _harmed(found, trial, fit.residual)
+    harmed = harmed_strata(fit, trial, parts, found.variance)
+    return found, [*wasted_terms(fit, terms, trial), *harmed]
 
 
 def _for_shrinking(arms: Arms, parts: Array, cubed: Array, variance: Array) -> Array:
@@ -168,74 +163,10 @@ def _for_shrinking(arms: Arms, parts: Array, cubed: Array, variance: Array) -> A
 
     An arm whose outcome never varies counts as having no variance, although its residuals do vary.
     """
-    varies, usual = arms.flag == "", parts * arms.count
+    varies = arms.flag == ""
+    usual = parts * arms.count
     model = skew.modelled(arms.count, np.where(varies, usual, 0), np.where(varies, cubed, 0), usual)
     if not model.is_needed:
         return variance
     of_slopes = np.maximum(variance - parts.sum(1), 0)
     return (model.variance / np.maximum(arms.count, 1)).sum(1) + of_slopes
-
-
-def _refuse_what_cannot_be_fitted(fit: Regression, terms: Terms, trial: Trial) -> None:
-    arms = trial.arms
-    if fit.freedom < 1:
-        raise InputError(
-            f"The covariates make more terms than {counted(len(trial.cell), 'participant')} in "
-            f"{np.count_nonzero(arms.count)} arms can fit. Adjust for fewer, or group their values."
-        )
-    # What varies in no arm must not differ between two arms, or it could stand for the treatment.
-    sums = adjustment.cell_sums(trial.cell, fit.aliased @ terms.matrix, arms.count.size)
-    means = sums.reshape(-1, *arms.count.shape) / np.maximum(arms.count, 1)
-    gap = (means[..., 0] - means[..., 1]) * arms.count.all(1)
-    if (confounded := np.abs(fit.aliased.T @ gap) > 1e-3).any():
-        names = dict.fromkeys(np.array(terms.covariates)[confounded.any(1)])
-        raise InputError(
-            f"The treatment cannot be told apart from {listing(names)}, which gives each "
-            f"participant's arm in {listing(np.array(arms.labels)[confounded.any(0)])}. Leave "
-            f"that out of {option('adjust')}, or group its rare values."
-        )
-    within = trial.outcome - arms.mean.ravel()[trial.cell]
-    if fit.residual @ fit.residual < NEGLIGIBLE * (within @ within):
-        raise InputError(
-            f"The covariates {listing(trial.covariates)} give the outcome exactly. Adjust only "
-            "for what was measured before randomisation."
-        )
-
-
-def _doubts(fit: Regression, terms: Terms, trial: Trial) -> list[str]:
-    found, varies = [], (fit.aliased**2).sum(0) < 1 - 1e-6
-    useful = {name for name, kept in zip(terms.covariates, varies, strict=True) if kept}
-    if idle := [name for name in trial.covariates if name not in useful]:
-        found.append(f"Covariates that never vary within a stratum were left out: {listing(idle)}.")
-    if len(trial.cell) < PER_TERM * fit.slopes:
-        found.append(
-            f"The covariates make {counted(fit.slopes, 'term')} for {len(trial.cell):,} "
-            f"participants. With under {PER_TERM} participants for each term, adjustment can add "
-            "more noise than it removes. Keep the covariates that best predict the outcome."
-        )
-    return found
-
-
-def _harmed(adjusted: Effects, trial: Trial, residual: Array) -> list[str]:
-    """Warn of strata in which the residuals vary much more than the outcome itself does.
-
-    If the shared slopes suit a stratum, that takes a chance correlation, which an F test bounds.
-    In skewed data one far value passes that test, so the rise must also come from many people.
-    """
-    arms = adjusted.arms
-    rise = adjusted.parts.sum(1) / arms.variance_of_mean.sum(1)
-    freedom = intervals.satterthwaite(arms.variance_of_mean, arms.count - 1) - 1
-    beyond_chance = fdtrc(1, freedom, (rise - 1) * freedom) < HARM_LEVEL
-    added = residual**2 - (trial.outcome - arms.mean.ravel()[trial.cell]) ** 2
-    total, squares = (np.bincount(trial.cell // 2, x, len(rise)) for x in (added, added**2))
-    widespread = total > WIDESPREAD * np.sqrt(squares)
-    harmed = (rise > HARM) & beyond_chance & widespread & (arms.flag == "").all(1)
-    if not harmed.any():
-        return []
-    factor = np.sqrt(adjusted.variance / arms.variance_of_mean.sum(1))[harmed].max()
-    return [
-        f"Adjustment raises the standard error of {listing(np.array(arms.labels)[harmed])} by a "
-        f"factor of up to {factor:.1f}, because the slopes that all strata share do not fit there. "
-        "Report the unadjusted estimates too. If the strata differ greatly in scale, analyse the "
-        "outcome on a scale that they share."
-    ]

@@ -10,7 +10,7 @@ import pandas as pd
 from .._maths.arrays import Array
 from .._maths.heterogeneity import Welch, welch
 from .._records.analysis import SUBGROUP_COLUMNS, Heterogeneity
-from .._records.strata import both
+from .._records.strata import arms_together
 from .effects import Effects, WeightedMean
 from .strata import Levels
 
@@ -45,7 +45,8 @@ def subgroups(
         }
         test = _interaction(list(means.values()))
         for level, inside in members.items():
-            row = {"variable": variable, "level": level} | _arms(effects, inside)
+            row: dict[str, Any] = {"variable": variable, "level": level}
+            row |= arms_together(effects.arms.count[inside], effects.arms.mean[inside])
             if mean := means.get(level):
                 row["trial"] = mean.estimate
                 row["trial_lower"], row["trial_upper"] = mean.interval(alpha)
@@ -62,15 +63,6 @@ def _in_order(levels: Levels, variable: str) -> list[str]:
         runs[rest].append(level)
     fullest_first = chain(*sorted(runs.values(), key=len, reverse=True))
     return [level for level in dict.fromkeys(fullest_first) if level is not None]
-
-
-def _arms(effects: Effects, inside: Array) -> dict[str, Any]:
-    """Each arm's count and mean, over all the people of some strata."""
-    count, mean = effects.arms.count[inside], effects.arms.mean[inside]
-    found = dict(zip(both("n"), count.sum(0), strict=True))
-    if inside.any():
-        found |= zip(both("mean"), np.average(mean, axis=0, weights=count), strict=True)
-    return found
 
 
 def _interaction(means: list[WeightedMean]) -> Welch | None:

@@ -11,10 +11,12 @@ import pandas as pd
 from .. import Study
 from .._errors import DesignWarning, InputError, choice, fraction, real, whole
 from .._maths.arrays import Array, one_blas_thread
+from .._public import public
 from . import _population
 from ._compare import checked_estimators, checked_gammas, compare, several
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """The simulation in section 4 of Rosenman and Miratrix (2022), whose values are the defaults.

@@ -1,1 +1,1 @@
-"""Doubts about a trial: its `conduct`, and how it stands `against_plan` and `against_study`."""
+"""Doubts about a trial: its conduct, its arms, its adjustment, and its plan and study."""
