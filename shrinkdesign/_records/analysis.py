@@ -12,6 +12,7 @@ SUBGROUP_COLUMNS = [
     *["variable", "level", "n_treated", "n_control", "mean_treated", "mean_control"],
     *["trial", "trial_lower", "trial_upper", "estimate", "p_interaction"],
 ]
+LEAST_TESTED_ARM = 5  # a smaller arm estimates its variance too poorly for Welch's correction
 
 
 class Heterogeneity(TypedDict):
@@ -72,3 +73,8 @@ class AnalysisRecord:
     subgroups: pd.DataFrame  # indexed by variable and level
     findings: pd.DataFrame | None = field(default=None, metadata=indexed_by("finding"))
     study: StudyRecord | None = field(default=None, metadata=OPTIONAL)
+
+    @property
+    def is_shrunk(self) -> bool:
+        """Whether enough strata had both arms. If not, each ``estimate`` is the trial's own."""
+        return self.estimator in self.risk

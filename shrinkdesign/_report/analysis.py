@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import listing
 from .._records.analysis import AnalysisRecord, Overall
 from .._records.settings import TRIAL_ALONE
 from .._records.strata import ARMS
@@ -27,8 +28,8 @@ UNPLANNED = (
     "after the outcomes were seen, report it as exploratory."
 )
 POPULATIONS = {
-    "study": "in a population with the study's mix of strata",
-    "equal": "in a population with equal strata",
+    "study": "in a population with the study's mix of {strata}",
+    "equal": "in a population with an equal mix of {strata}",
     "trial": "among these participants",
 }
 
@@ -70,7 +71,8 @@ def _overall_in_words(analysis: AnalysisRecord) -> list[str]:
     scale = [overall.estimate, overall.lower, overall.upper]
     effect, low, high = figures(scale)
     adjusted = " and adjusted for baseline" if analysis.settings.adjust else ""
-    population = POPULATIONS[overall.weighting if mix else "trial"]
+    strata = "the strata that have both arms" if analysis.strata["trial"].hasnans else "strata"
+    population = POPULATIONS[overall.weighting if mix else "trial"].format(strata=strata)
     sentences = [
         f"From the trial alone{adjusted}, the overall effect of treatment is {effect} "
         f"({_level(analysis)} confidence interval {low} to {high}) {population}."
@@ -85,7 +87,7 @@ def _range_of_effects(analysis: AnalysisRecord) -> str:
     ranges = analysis.strata[["trial", "estimate"]].agg(["min", "max"])
     own, shrunk = (" to ".join(figures(ranges[name], ranges)) for name in ranges)
     with_shrinkage = f", and from {shrunk} with {estimator_name(analysis.estimator)}"
-    if analysis.planned_estimator == TRIAL_ALONE or analysis.estimator not in analysis.risk:
+    if analysis.planned_estimator == TRIAL_ALONE or not analysis.is_shrunk:
         with_shrinkage = ""
     return f"The strata's effects run from {own} in the trial alone{with_shrinkage}."
 
@@ -94,7 +96,8 @@ def _overall(analysis: AnalysisRecord) -> Section:
     overall, reading = analysis.overall, analysis.settings
     lost = reading.missing_outcomes
     advice = f" If a blank means 0 or no, say so with {option('blank_outcome')}."
-    blanks = advice if any(lost.values()) else ""
+    blanks_have_a_value = reading.layout is not None and reading.layout.blank_outcome is not None
+    blanks = advice if any(lost.values()) and not blanks_have_a_value else ""
     kept = " that the filter kept" if "filter" in reading.participants.left_out else ""
     return "Overall effect", [
         *([UNPLANNED] if analysis.planned_estimator is None else []),
@@ -151,8 +154,10 @@ def estimates_grid(
         "Trial": column("trial"),
         f"Trial's {percent(1 - alpha)} interval": interval("trial_"),
         **({"Study": column("observational")} if "observational" in table else {}),
-        "Shrunk": column("estimate"),
     }
+    if "estimate" not in table:
+        return Grid(columns)
+    columns["Shrunk"] = column("estimate")
     if "lower" not in table:
         weights = table["weight_trial"]
         texts = ["-" if np.isnan(w) else f"{w:z.2f} / {1 - w:z.2f}" for w in weights]
@@ -163,12 +168,15 @@ def estimates_grid(
 
 
 def _estimates(analysis: AnalysisRecord) -> Section:
-    table, binary = analysis.strata, analysis.settings.binary
-    notes = []
-    if analysis.estimator in analysis.risk:
+    table = analysis.strata
+    binary = analysis.settings.binary
+    if analysis.is_shrunk:
         notes = [two_kinds_of_interval(table)] if "lower" in table else _stein_notes(analysis)
+    else:
+        notes = []
+        table = table.drop(columns="estimate")
     return "Estimates by stratum", [
-        f"{_how_shrunk(analysis)} {arm_legend(binary)}",
+        " ".join([*_source_of_strata(analysis), _how_shrunk(analysis), arm_legend(binary)]),
         estimates_grid(table, analysis.alpha, arm_results(table, binary)),
         *notes,
         *_skewed(analysis),
@@ -176,9 +184,16 @@ def _estimates(analysis: AnalysisRecord) -> Section:
     ]
 
 
+def _source_of_strata(analysis: AnalysisRecord) -> list[str]:
+    """The columns behind the labels, which may be bare codes."""
+    columns = analysis.settings.strata
+    return [f"The strata come from {listing(columns)}."] if columns else []
+
+
 def _how_shrunk(analysis: AnalysisRecord) -> str:
-    name, planned = analysis.estimator, analysis.planned_estimator
-    if name not in analysis.risk:  # too few strata had both arms
+    name = analysis.estimator
+    planned = analysis.planned_estimator
+    if not analysis.is_shrunk:
         return "Nothing was shrunk."
     used = f"The shrunk estimates are those of {estimator_name(name)}"
     if planned == TRIAL_ALONE:
@@ -193,7 +208,7 @@ def _skewed(analysis: AnalysisRecord) -> list[str]:
         return []
     is_newcombes = reading.binary and not reading.adjust
     widened = "the tests" if is_newcombes else "the trial's intervals by stratum and the tests"
-    fitted = "lower" in table and analysis.estimator in analysis.risk
+    fitted = "lower" in table and analysis.is_shrunk
     return [
         "The outcome is skewed enough that an arm's variance moves with its mean, so each "
         "stratum's variance was also modelled from both of its arms: "

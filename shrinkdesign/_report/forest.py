@@ -4,7 +4,7 @@ The vertical unit is a line of text. A row has the trial's estimate on one line 
 on the next. The columns of text lie outside the axis, at distances that are set in points.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,19 +20,20 @@ from .wording import percent, wide_characters, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PAGE_WIDTH = 7.1  # inches, which is the 180 mm of a journal's page
 FONT, LINE, GUTTER = 8, 8.6, 9  # points
+LEAST_AXIS = 135  # points, which the legend needs
 GAP = 0.45  # between two rows, in lines
 LABEL_WIDTH, LABEL_LINES = 26, 4  # the most characters on a line of a label, and the most lines
-NUMBERS = ["trial", "trial_lower", "trial_upper", "estimate", "lower", "upper", "observational"]
 
 
 class Forest(NamedTuple):
     """What a plot shows. ``binary`` is None if the arms' own results are not known.
 
     Each of the ``rows`` has a ``label``, and a ``kind``: an estimate, a heading or the overall
-    effect. It may have any of NUMBERS, the arms' counts and means, and a ``p_interaction``.
+    effect. It may have the columns of an analysis's estimates, and a ``p_interaction``.
     """
 
     rows: pd.DataFrame
@@ -79,17 +80,20 @@ def _with_overall(blocks: list[pd.DataFrame], analysis: AnalysisRecord) -> Fores
     }
     last |= arms_together(by_arm(used, "n"), by_arm(used, "mean"))
     rows = pd.concat([*blocks, pd.DataFrame([last])], ignore_index=True)
+    if not analysis.is_shrunk:
+        rows = rows.drop(columns=["estimate", "lower", "upper"], errors="ignore")
     return Forest(rows, analysis.alpha, analysis.estimator, analysis.settings.binary)
 
 
-def draw(forest: Forest, ax: "Axes | None") -> "Axes":
-    """Draw on this axis, or on a new one of the right size."""
+def draw(forest: Forest, ax: "Axes | None", may_widen: bool = False) -> "Axes":
+    """Draw on this axis, or on a new one. A figure of ours is widened if its text needs that."""
     from .fonts import drawable
 
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=forest.size, layout="constrained")[1]
+        _, ax = plt.subplots(figsize=forest.size, layout="constrained")
+        may_widen = True
     labels, fonts = drawable(list(forest.rows["label"]))
     labels = _wrapped(labels)
     heights = _heights(forest.rows, labels)
@@ -97,14 +101,27 @@ def draw(forest: Forest, ax: "Axes | None") -> "Axes":
     ax.set_ylim(heights.sum(), 0)
     ax.set_xlabel(EFFECT, fontsize=FONT)
     ax.tick_params(labelsize=FONT)
-    ax.locator_params(axis="x", nbins=5)
     ax.spines[["top", "left", "right"]].set_visible(False)
     _draw_marks(ax, forest, y)
+    _set_short_ticks(ax)
     left = _write_labels(ax, forest, y, labels, fonts, beyond=_write_arms(ax, forest, y))
     right = _write_estimates(ax, forest, y)
     if ax.figure.get_layout_engine() is None:
         _make_room(ax, left, right)
+    elif may_widen:
+        needed = (left + LEAST_AXIS + right + GUTTER) / 72
+        cast("Figure", ax.figure).set_figwidth(max(PAGE_WIDTH, needed))
     return ax
+
+
+def _set_short_ticks(ax: "Axes") -> None:
+    """Ticks such as 50k, which fit a narrow axis and need no multiplier beside its title."""
+    from matplotlib.ticker import EngFormatter
+
+    largest = np.abs(ax.get_xlim()).max()
+    ax.locator_params(axis="x", nbins=5 if largest > 0.1 else 3)
+    if not 0.001 < largest < 1000:
+        ax.xaxis.set_major_formatter(EngFormatter(sep="") if largest > 1 else "{x:g}")
 
 
 def _wrapped(labels: list[str]) -> list[str]:
@@ -128,7 +145,9 @@ def _draw_marks(ax: "Axes", forest: Forest, y: Array) -> None:
     ax.plot(rows["trial"], above, "o", color=own, markersize=4.5, label="Trial")
     if "lower" in rows:
         ax.hlines(below, rows["lower"], rows["upper"], color=shrunk, linewidth=0.8)
-    ax.plot(rows["estimate"], below, "D", color=shrunk, mfc="white", ms=4, zorder=3, label="Shrunk")
+    if "estimate" in rows:
+        hollow: dict[str, Any] = {"color": shrunk, "mfc": "white", "ms": 4, "zorder": 3}
+        ax.plot(rows["estimate"], below, "D", label="Shrunk", **hollow)
     if "observational" in rows:
         study = COLOURS["observational"]
         ax.plot(rows["observational"], below, "x", color=study, ms=4.5, mew=1.3, label="Study")
@@ -188,8 +207,11 @@ def _write_estimates(ax: "Axes", forest: Forest, y: Array) -> float:
     """Write the estimates and tests at the right, and return the width that they take."""
     rows, level = forest.rows, percent(1 - forest.alpha)
     own = _with_intervals(rows, "trial", "trial_")
-    shrunk = _with_intervals(rows, "estimate", "")
-    headings = [f"Trial ({level} CI)", f"Shrunk ({level} CrI)" if "lower" in rows else "Shrunk"]
+    shrunk = [""] * len(rows)
+    headings = [f"Trial ({level} CI)", ""]
+    if "estimate" in rows:
+        shrunk = _with_intervals(rows, "estimate", "")
+        headings[1] = f"Shrunk ({level} CrI)" if "lower" in rows else "Shrunk"
     _heading(ax, headings[0], GUTTER, line=1, fontweight="bold")
     _heading(ax, headings[1], GUTTER, line=0, fontstyle="italic")
     tests = []

@@ -62,12 +62,13 @@ def analysis_page(analysis: AnalysisRecord) -> str:
 
 
 def forest_svg(plot: forest.Forest) -> str:
-    """A forest plot as a file, at the width of a journal's page."""
-    return _svg(partial(forest.draw, plot), plot.size)
+    """A forest plot as a file, at the width of a journal's page if its text allows."""
+    return _svg(partial(forest.draw, plot, may_widen=True), plot.size)
 
 
 def _forest_image(plot: forest.Forest, alt: str) -> str:
-    return _image(forest_svg(plot), alt, 'class="forest" width="832"')
+    image = _image(forest_svg(plot), alt, 'class="forest" width="832"')
+    return f'<div style="overflow-x:auto">{image}</div>\n'
 
 
 def _page(title: str, sections: list[Section], pictures: dict[str, str]) -> str:

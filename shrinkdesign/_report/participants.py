@@ -18,7 +18,8 @@ REASONS = {
 def page_title(reading: TrialReading) -> str:
     """The title of an analysis's page."""
     joint = ":" if reading.participants.left_out else " of"
-    return f"Analysis of a stratified trial{joint} {_analysed(reading)}"
+    trial = "stratified trial" if reading.strata else "trial"
+    return f"Analysis of a {trial}{joint} {_analysed(reading)}"
 
 
 def participants_in_words(analysis: AnalysisRecord) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._records.analysis import AnalysisRecord
-from .._records.strata import ARMS, both, by_arm
+from .._errors import listing
+from .._records.analysis import LEAST_TESTED_ARM, AnalysisRecord
+from .._records.strata import ARMS, by_arm
 from .result import Grid, Section, figures
 from .wording import percent
 
@@ -20,7 +21,8 @@ CAUTION = (
 
 def arm_results(table: pd.DataFrame, binary: bool) -> dict[str, list[str]]:
     """Each arm's events out of its participants, or else its mean and count, under a heading."""
-    count, mean = by_arm(table, "n"), by_arm(table, "mean")
+    count = by_arm(table, "n")
+    mean = by_arm(table, "mean")
     columns = {}
     for side, arm in enumerate(ARMS):
         n = count[:, side]
@@ -28,7 +30,7 @@ def arm_results(table: pd.DataFrame, binary: bool) -> dict[str, list[str]]:
             events = np.nan_to_num(mean[:, side]) * n
             texts = [f"{x:,.0f}/{total:,.0f}" for x, total in zip(events, n, strict=True)]
         else:
-            means = figures(mean[:, side], table[both("mean")])
+            means = figures(mean[:, side], like=table[["trial_lower", "trial_upper"]])
             texts = [f"{x} ({total:,.0f})" for x, total in zip(means, n, strict=True)]
         columns[arm.title()] = texts
     return columns
@@ -60,11 +62,27 @@ def heterogeneity_in_words(analysis: AnalysisRecord) -> list[str]:
     if (test := analysis.heterogeneity) is None:
         return []
     shown = f"test of heterogeneity, {p_equals(test['p_value'])}"
+    if too_small_to_test(analysis.strata):
+        return [f"Some arms are too small to tell whether the strata differ ({shown}, unreliable)."]
     if test["p_value"] < analysis.alpha:
         return [f"The strata differ by more than chance would readily explain ({shown})."]
     return [
         f"Chance alone could explain the differences between strata ({shown}). That does not show "
         "that their effects are equal, since the test can miss even large differences."
+    ]
+
+
+def too_small_to_test(strata: pd.DataFrame) -> list[str]:
+    """The warning, if it is due, that very small arms can decide the test of heterogeneity."""
+    tested = strata.dropna(subset="trial")
+    is_small = by_arm(tested, "n").min(1) < LEAST_TESTED_ARM
+    if len(tested) < 2 or not is_small.any():
+        return []
+    return [
+        f"There is an arm of under {LEAST_TESTED_ARM} participants in "
+        f"{listing(tested.index[is_small])}. Its variance is so uncertain that the test of "
+        "heterogeneity can miss a real difference or find a false one. Merge such strata with "
+        "others before you rely on that test."
     ]
 
 
@@ -95,7 +113,7 @@ def subgroups_section(analysis: AnalysisRecord) -> Section:
         **arm_results(table, analysis.settings.binary),
         "Trial": figures(table["trial"], ends),
         f"Trial's {percent(1 - analysis.alpha)} interval": spans(lower, upper),
-        "Shrunk": figures(table["estimate"], ends),
+        **({"Shrunk": figures(table["estimate"], ends)} if analysis.is_shrunk else {}),
         "Interaction p": ["" if np.isnan(p) else p_value(p) for p in tests],
     }
     return "Subgroups", [CAUTION, Grid(columns, labels=2)]

@@ -44,6 +44,8 @@ def _parse(text: object) -> tuple[str, bool, str]:
 def select(table: Table, roles: Roles) -> Array:
     """Mark the rows that meet every condition."""
     keep = np.ones(len(table), bool)
+    if not roles.where:
+        return keep
     for condition in roles.where:
         keep &= table.matches(condition.column, condition.labels, condition.negated)
         if "" in condition.labels and condition.column in roles.only_filtering():
@@ -52,7 +54,20 @@ def select(table: Table, roles: Roles) -> Array:
         raise InputError(
             f"No row of {table.name} meets all of {option('where')}: {listing(roles.where)}."
         )
+    for column in [roles.treatment, *roles.strata, *roles.covariates]:
+        _refuse_if_only_elsewhere(table, column, keep)
     return keep
+
+
+def _refuse_if_only_elsewhere(table: Table, column: str, keep: Array) -> None:
+    """A file of visits may hold what was known at baseline on its first visit's row alone."""
+    blank = table.blanks(column)
+    if blank[keep].all() and not blank.all():
+        raise InputError(
+            f"Column {column!r} of {table.name} is blank in every row that {option('where')} "
+            "keeps, and has values only in the others. If it was recorded at another visit, copy "
+            "each participant's value to all of their rows."
+        )
 
 
 def _note_markers(table: Table, condition: Condition) -> None:

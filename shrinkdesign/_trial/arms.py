@@ -58,10 +58,13 @@ class Arms:
     def warnings(self, basis: Basis) -> list[str]:
         """What was done about each kind of flag."""
         lender = "pooled from the other arms" if basis.summary is None else f"{basis.name}'s"
+        # The other arm of a stratum with an empty one is not used, so its variance does not matter.
+        matters = (self.count == 0) | self.count.all(1, keepdims=True)
+        flags = np.where(matters, self.flag, "")
         return [
-            text.format(arms=arms_named(self.labels, self.flag == flag), lender=lender)
+            text.format(arms=arms_named(self.labels, flags == flag), lender=lender)
             for flag, text in REMEDIES.items()
-            if (self.flag == flag).any()
+            if (flags == flag).any()
         ]
 
 

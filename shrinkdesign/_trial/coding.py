@@ -17,6 +17,7 @@ from .basis import Basis
 
 Coded = tuple[Array, str | None, str | None]  # a column, and its values that were taken as 1 and 0
 Role = Literal["treated", "event"]
+MOST_CODES = 10
 
 
 def people_in(table: Table, roles: Roles, basis: Basis, treated: Any, control: Any) -> People:
@@ -59,9 +60,21 @@ def read_outcome(people: People, basis: Basis, event: Any, rows: Array) -> Coded
                 f"{setting(event=VALUE)}."
             )
             raise InputError(f"{error} {hint}") from None
+    _refuse_measurements(table, column, basis)
     if study:
         return _as_in_study(table, column, "event", study.outcome)
     return table.binary(column, None, "event")
+
+
+def _refuse_measurements(table: Table, column: str, basis: Basis) -> None:
+    """Refuse an outcome that has too many numbers for a binary one with some stray codes."""
+    numbers = table.numbers_or_nan(column)
+    if (distinct := len(np.unique(numbers[~np.isnan(numbers)]))) > MOST_CODES:
+        raise InputError(
+            f"The outcome of {basis.name} is binary, but column {column!r} of {table.name} has "
+            f"{distinct:,} different numbers. Check {option('outcome')}. Another outcome needs a "
+            "study of its own, or an analysis of the trial alone."
+        )
 
 
 def _note_reversal(

@@ -23,6 +23,7 @@ from .._records.estimators import (
 )
 from .._records.plan import PlanRecord
 from .._records.strata import both, by_arm
+from .._report.subgroups import too_small_to_test
 from .._report.wording import few_strata
 from .._spelling import either, setting
 from . import effects
@@ -105,6 +106,7 @@ def estimate(basis: Basis, trial: Trial, given: str | None, alpha: float) -> Ana
             *_unplanned_default(plan, given, name),
             *trial.warnings,
             *doubts,
+            *too_small_to_test(table),
             *(shrunk.warnings if trial.reading.strata else []),
         ),
         overall=overall,

@@ -43,10 +43,9 @@ def losses(
     }
     remaining = np.ones(len(arm), bool)
     for reason, lost in steps.items():
-        if (remaining & lost).any():
-            # Those who lack a stratum cannot be compared with others within it.
-            stratum = np.zeros(len(arm), int) if reason == "no_stratum" else located.stratum + 1
-            found[reason] = _loss(stratum, arm, remaining, remaining & lost)
+        if (lost_here := remaining & lost).any():
+            stratum = _compared_within(located.stratum, lost_here)
+            found[reason] = _loss(stratum, arm, remaining, lost_here)
             remaining = remaining & ~lost
     return {reason: loss for reason, loss in found.items() if loss.lost.any()}
 
@@ -60,6 +59,13 @@ def participants(found: dict[str, Loss], arms: Arms) -> Participants:
         analysed=dict(zip(ARMS, analysed.tolist(), strict=True)),
         left_out={x: dict(zip(SIDES, lost.tolist(), strict=True)) for x, lost in left_out.items()},
     )
+
+
+def _compared_within(stratum: Array, lost: Array) -> Array:
+    """Each person's group: their stratum, or the whole trial if most of the lost have none."""
+    if (stratum[lost] < 0).mean() > 0.5:
+        return np.zeros(len(stratum), int)
+    return stratum + 1
 
 
 def _loss(stratum: Array, arm: Array, reached: Array, lost: Array) -> Loss:

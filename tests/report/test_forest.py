@@ -14,19 +14,22 @@ import shrinkdesign as sd
 LONG = "Teaching Hospital of the Western Region, WING {}"
 
 
-def analysis_of(sites, bands, label="site {}"):
+def analysis_of(sites, bands, label="site {}", unit=1):
     rng = np.random.default_rng(0)
     n = 60 * sites * bands
     trial = pd.DataFrame({"site": [label.format(k) for k in rng.integers(sites, size=n)]})
     trial["band"], trial["t"] = rng.integers(bands, size=n), rng.integers(2, size=n)
-    trial["y"] = rng.normal(5000, 2000, n)
+    trial["y"] = unit * rng.normal(5000, 2000, n)
     return sd.analyze(None, trial, treatment="t", outcome="y", strata=["site", "band"])
 
 
 def assert_legible(ax):
     figure = ax.figure
     FigureCanvasAgg(figure).draw()
-    texts = [*ax.texts, *ax.get_yticklabels(), *ax.get_legend().get_texts()]
+    low, high = ax.get_xlim()
+    ticks = [text for text in ax.get_xticklabels() if low <= text.get_position()[0] <= high]
+    texts = [*ax.texts, *ticks, *ax.get_yticklabels(), *ax.get_legend().get_texts()]
+    assert not ax.xaxis.get_offset_text().get_text()
     boxes = [text.get_window_extent() for text in texts]
     assert min(text.get_fontsize() for text in texts) >= 8
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
@@ -41,6 +44,13 @@ def test_it_is_legible_at_the_width_of_a_page(sites, bands, label, rows):
     ax = analysis_of(sites, bands, label).plot(rows=rows)
     plt.close(ax.figure)
     assert ax.figure.get_figwidth() * 25.4 == pytest.approx(180, abs=1)
+    assert_legible(ax)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-6, 1e-5, 1e-4, 100, 10_000])
+def test_it_is_legible_whatever_the_outcomes_units_are(unit):
+    ax = analysis_of(3, 2, LONG, unit).plot()
+    plt.close(ax.figure)
     assert_legible(ax)
 
 

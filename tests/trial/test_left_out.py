@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from causaldata import thornton_hiv
 from commands import run
 from statsmodels.stats.contingency_tables import StratifiedTable
 
@@ -169,3 +170,50 @@ def test_the_rows_that_a_filter_removes_may_hold_anything():
     found = analyze(pd.concat([table, junk]), where="ok=Y", count="n")
     assert found.overall == analyze(table).overall
     assert found.settings["participants"]["left_out"]["filter"]["control"] == 2
+
+
+def test_attrition_is_found_when_those_who_were_lost_also_lack_a_stratum():
+    rows = thornton_hiv.load_pandas().data
+    found = sd.analyze(None, rows, treatment="any", outcome="got", strata="hiv2004")
+    (warning,) = attrition(found)
+    assert "0% of the treated and 8% of the controls have no outcome" in warning
+
+
+def test_the_overall_effect_does_not_claim_the_strata_that_have_no_estimate():
+    study = sd.Study.from_units(people(1), **COLUMNS)
+    assert "the study's mix of strata." in words(analyze(people(), study))
+    part = words(analyze(people(), study, where="s!=a"))
+    assert "the study's mix of the strata that have both arms." in part
+
+
+def test_a_lone_participant_who_is_left_out_is_not_said_to_borrow_a_variance():
+    table = people()
+    table.loc[0, "s"] = "e"
+    warnings = " ".join(analyze(table).warnings)
+    assert "Nobody is in 'e'" in warnings
+    assert "one participant" not in warnings
+
+
+def test_blanks_that_were_given_a_value_bring_no_advice_to_give_them_one():
+    table = people()
+    table.loc[:9, "y"] = -999
+    assert "If a blank means" in words(analyze(table, na=-999))
+    assert "If a blank means" not in words(analyze(table, na=-999, blank_outcome=0))
+
+
+@pytest.mark.parametrize("column", ["t", "s", "draw"])
+def test_a_value_that_is_only_on_the_first_visits_row_is_explained_and_the_advice_works(column):
+    first = people().assign(visit=1).reset_index(names="id")
+    last = first.assign(visit=2, y=people(1)["y"], **{column: np.nan})
+    visits = pd.concat([first, last], ignore_index=True)
+    options = {"id": "id", "where": "visit=2", "adjust": "draw"}
+    with pytest.raises(sd.InputError, match=f"'{column}'.* has values only in the others"):
+        analyze(visits, **options)
+    visits[column] = visits.groupby("id")[column].transform("first")
+    assert analyze(visits, **options).settings["rows_used"] == len(first)
+
+
+def test_a_measurement_in_place_of_a_binary_outcome_is_refused_as_such():
+    binary = people(1).assign(y=lambda rows: 1 * (rows["y"] > 0))
+    with pytest.raises(sd.InputError, match=r"the study is binary, but column 'y'.* 800 different"):
+        analyze(people(), sd.Study.from_units(binary, **COLUMNS))

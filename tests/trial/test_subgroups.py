@@ -9,10 +9,12 @@ import statsmodels.formula.api as smf
 from commands import run
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy.stats import t, ttest_ind
 from statsmodels.stats.oneway import anova_generic
 
 import shrinkdesign as sd
+from shrinkdesign._maths import heterogeneity
 
 COLUMNS = {"treatment": "t", "outcome": "y", "strata": ["sex", "stage"]}
 
@@ -171,3 +173,40 @@ def test_the_command_writes_the_subgroups_and_their_labels_stay_text(tmp_path, m
     run(command + "sex")
     assert pd.read_csv("end/subgroups.csv").empty
     assert not (tmp_path / "end/forest-subgroups.svg").exists()
+
+
+@pytest.mark.parametrize(("size", "warned"), [(4, True), (5, False)])
+def test_a_very_small_arm_is_named_and_the_test_gives_no_verdict(size, warned):
+    small = trial_of(1).groupby("t").head(size).assign(sex="x", stage="a")
+    analysis = sd.analyze(None, pd.concat([trial_of(), small]), **COLUMNS)
+    assert any("under 5 participants in 'x / a'" in text for text in analysis.warnings) is warned
+    assert ("unreliable" in str(analysis)) is warned
+
+
+@pytest.mark.parametrize(("arms", "documented"), [((2, 2), 0.32), ((5, 5), 0.06), ((5, 50), 0.11)])
+def test_how_often_forty_small_strata_seem_to_differ(arms, documented):
+    rng = np.random.default_rng(0)
+    sizes, trials = np.tile(arms, (40, 1)), 4000
+    rejected = 0
+    for _ in range(trials):
+        effect = rng.normal(0, np.sqrt((1 / sizes).sum(1)))
+        parts = rng.chisquare(sizes - 1) / (sizes - 1) / sizes
+        freedom = parts.sum(1) ** 2 / (parts**2 / (sizes - 1)).sum(1)
+        rejected += heterogeneity.welch(effect, parts.sum(1), freedom).p_value < 0.05
+    error = np.sqrt(documented * (1 - documented) / trials)
+    assert rejected / trials == pytest.approx(documented, abs=0.005 + 3 * error)
+
+
+def test_the_arms_means_have_the_decimals_of_their_difference():
+    trial = trial_of()
+    trial["y"] += 170
+    treated = trial.query("sex == 'f' and stage == 'a' and t == 1")["y"]
+    assert f"{treated.mean():.2f} ({len(treated)})" in str(sd.analyze(None, trial, **COLUMNS))
+
+
+def test_with_two_strata_nothing_is_shown_as_shrunk_and_their_column_is_named():
+    analysis = sd.analyze(None, trial_of(), treatment="t", outcome="y", strata="sex")
+    assert "The strata come from 'sex'" in str(analysis)
+    assert "Shrunk" not in str(analysis)
+    ax = analysis.plot(Figure(layout="constrained").subplots())
+    assert not any("Shrunk" in text.get_text() for text in [*ax.texts, *ax.get_legend().texts])

@@ -50,7 +50,7 @@ def wasted_terms(fit: Regression, terms: Terms, trial: Trial) -> Iterator[str]:
     varies = (fit.aliased**2).sum(0) < 1 - 1e-6
     useful = {name for name, kept in zip(terms.covariates, varies, strict=True) if kept}
     if idle := [name for name in trial.covariates if name not in useful]:
-        yield f"Covariates that never vary within a stratum were left out: {listing(idle)}."
+        yield f"Covariates that never vary within a stratum change nothing: {listing(idle)}."
     if len(trial.cell) < PER_TERM * fit.slopes:
         yield (
             f"The covariates make {counted(fit.slopes, 'term')} for {len(trial.cell):,} "
