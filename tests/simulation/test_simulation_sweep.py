@@ -183,14 +183,14 @@ def test_the_stored_readings_simulate_the_same_scenarios_but_for_the_contrast():
     default = load(book.data("draws.json"))
     rivals = load(book.data("estimators.json"))
     observed = load(book.data("observed.json"))
-    assert observed.draws <= default.draws == rivals.draws
+    assert observed.draws == default.draws == rivals.draws
     for one, rival, other in zip(
         default.scenarios, rivals.scenarios, observed.scenarios, strict=True
     ):
         assert set(other.estimators) == {*one.estimators, *rival.estimators}
         changed = {"trials": other.trials, "estimators": other.estimators}
         assert replace(one, contrast="observed", **changed) == other
-        assert replace(rival, contrast="observed", gammas=one.gammas, **changed) == other
+        assert replace(rival, contrast="observed", **changed) == other
 
 
 def test_neyman_for_the_trial_alone_is_near_the_published_figures():
