@@ -162,8 +162,9 @@ pd.Series(ratios).round(2).to_frame("Risk over that of the unshrunk estimates")
 # with one or two no estimator can achieve it
 # ([Stein, 1956](../book/bibliography.md#stein-1956)). The result is called **Stein's paradox**,
 # because the estimates are independent and may concern unrelated things, and yet each is
-# changed by the others. The explanation is that we score only the *total* error. In Figure 2 each
-# trial is one point, whose distance from the truth is its root mean squared error.
+# changed by the others. The explanation is that we score only the *total* error. Figure 2 plots each
+# trial at the mean and standard deviation of its estimates, so its distance from the truth is its
+# root mean squared error.
 
 
 # %% tags=["hide-input"]
@@ -198,7 +199,8 @@ book.slider(
     label="Number of strata",
     name="stein-paradox",
     caption="Every true effect is 1, and the arc is one standard error from the truth. With many "
-    "strata, noise carries almost every trial to its top. The way back to zero then leads inside.",
+    "strata, noise carries almost every trial to the arc's top. The way back to zero then leads "
+    "inside.",
     alt="A cloud of trials around an arc that is centred on the truth. As the strata grow in "
     "number, the cloud gathers at the top, and the shrunk cloud lies inside the arc.",
 )
@@ -256,7 +258,7 @@ for name in ["kappa2", "kappa2+"]:
 table.tail().round(3)  # the noisiest strata
 
 # %% [markdown]
-# `kappa2` shrinks these noisy strata most, but the book's later estimators do the opposite.
+# `kappa2` shrinks these noisy strata most, but some later estimators do the opposite.
 # [Chapter 9a](09-other-shrinkers.ipynb) explains why. The package's formula is in
 # `shrinkdesign/_maths/estimators.py`.
 #

@@ -367,8 +367,10 @@ book.say(
 
 # %%
 def true_risks(seed):
-    rows, truth = sd.example(seed=seed), sd.example_effects(seed)
-    strata, measured = ["region", "age_band"], ["age", "severity"]
+    rows = sd.example(seed=seed)
+    truth = sd.example_effects(seed)
+    strata = ["region", "age_band"]
+    measured = ["age", "severity"]
     seen = sd.Study.from_units(
         rows, "treated", "event", strata, measured, strata_in_model=True
     )

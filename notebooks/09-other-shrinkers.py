@@ -116,7 +116,8 @@ def variances(plan):
 
 equal = sd.design(study, n, method="equal")
 v = variances(equal)
-K, our_size = len(v), np.sqrt((error**2).sum() / v.sum())
+K = len(v)
+our_size = np.sqrt((error**2).sum() / v.sum())
 print(f"The study's errors have size {our_size:.2f}.")
 
 # %% [markdown]

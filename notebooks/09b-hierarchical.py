@@ -52,7 +52,8 @@ book.setup()
 
 # %%
 truth = sd.example_effects(seed)
-tau, K = truth["effect"].to_numpy(), len(truth)
+tau = truth["effect"].to_numpy()
+K = len(truth)
 rates = truth[["mean_treated", "mean_control"]].to_numpy()
 v = (rates * (1 - rates)).sum(axis=1) / (n / (2 * K))
 rng = np.random.default_rng(seed)
@@ -502,7 +503,8 @@ book.say(
 # %%
 def starting_cases(v, rng):
     """Each case is a row of true effects above a row of the study's estimates."""
-    K, cases = len(v), []
+    K = len(v)
+    cases = []
     for _ in range(32):
         sizes = 10 ** rng.uniform(-1, 0.7, (2, 1))  # one for each row
         tilt = v ** rng.uniform(-0.5, 0.5)  # toward the precise or the noisy strata
@@ -528,7 +530,8 @@ def worst(score, estimator, v):
     v = v / v.mean()
 
     def simulate(cases, count):
-        tau, o = cases[:, 0], cases[:, 1]
+        tau = cases[:, 0]
+        o = cases[:, 1]
         noise = rng.normal(0, np.sqrt(v), (count, 1, len(v)))  # the same for all
         return score(estimator, tau + noise, o, v, tau)
 
@@ -698,7 +701,8 @@ for label, variances in patterns(12).items():
 # the three estimators, and explain which is best in each case.
 
 # %% tags=["solution"]
-spaced, noise = np.linspace(-3, 3, 12), rng.normal(size=(draws, 12))
+spaced = np.linspace(-3, 3, 12)
+noise = rng.normal(size=(draws, 12))
 cases = {"Exact study": (spaced, spaced), "False study": (0, spaced + 1)}
 estimators = ["kappa2+", "pooled", "hierarchical"]
 table = pd.DataFrame(index=estimators, columns=list(cases))

@@ -110,11 +110,14 @@ book.show(
 # the shared bias.
 
 # %%
-zeros, last = np.zeros(strata), np.eye(strata)[-1]
+zeros = np.zeros(strata)
+last = np.eye(strata)[-1]
 v = np.where(last, noisy, 1.0)
-r, u = 3 * last * np.sqrt(v), np.sqrt(v.mean())
+r = 3 * last * np.sqrt(v)
+u = np.sqrt(v.mean())
 t = np.arange(-10, 8, 0.4)
 C_values = (np.exp(t) * u / 2) ** 2
+prior_of_C = 1 / np.cosh(t)  # half-Cauchy, as in chapter 9b
 shared = np.array([np.full((strata, strata), C) for C in C_values])
 
 
@@ -122,7 +125,7 @@ def likelihood(r, D):
     """The density of r, up to a constant factor."""
     inverse = np.linalg.inv(shared + np.diag(v + D * v**2 / u**4))  # for each C
     log_density = (np.linalg.slogdet(inverse).logabsdet - r @ inverse @ r) / 2
-    return np.average(np.exp(log_density), weights=1 / np.cosh(t))
+    return np.average(np.exp(log_density), weights=prior_of_C)
 
 
 likeliest = max(np.geomspace(0.01, 1000, 400), key=lambda D: likelihood(r, D))
@@ -222,8 +225,7 @@ estimate = r + np.clip(stretch * move, -limit, limit)
 fit = sd.harmonic(r, zeros, v)
 assert np.allclose(estimate, fit.estimate, atol=1e-3)
 print(f"The last stratum moves from {r[-1]:.1f} to {estimate[-1]:.1f}.")
-for name in ["hierarchical", "delta2+"]:
-    print(f"With {name}: {sd.shrink(r, zeros, v, name)[-1]:.1f}.")
+print(f"With hierarchical: {sd.hierarchical(r, zeros, v).estimate[-1]:.1f}.")
 
 # %% [markdown]
 # ## The guarantee
@@ -525,7 +527,8 @@ deviations = trials - trials.mean(axis=1, keepdims=True)
 for name in ["harmonic", "delta2+"]:
     shrunk = sd.shrink(trials, np.zeros(12), 1, name)
     factor = (shrunk * deviations).sum(axis=1) / (deviations**2).sum(axis=1)
-    negative, lowest = np.mean(factor < 0), factor.min()
+    negative = np.mean(factor < 0)
+    lowest = factor.min()
     print(f"{name}: negative in {negative:.0%} of trials, down to {lowest:z.2f}.")
 
 # %% [markdown]
@@ -616,7 +619,8 @@ book.say(
 # Why does the theorem stop at 2?
 
 # %% tags=["solution"]
-errors, table = np.random.default_rng(seed).normal(size=(draws, 12)), {}
+errors = np.random.default_rng(seed).normal(size=(draws, 12))
+table = {}
 for size in [0, 3]:
     effects = size * (-1) ** np.arange(12)
     trials = effects + errors

@@ -5,7 +5,8 @@
 # worth the trouble. The formulas cannot settle that, for they assume normal estimates and known
 # variances. So we repeat the simulation of
 # [Rosenman and Miratrix (2022)](../book/bibliography.md#rosenman-and-miratrix-2022) many times,
-# under each of [two readings](#two-readings) of their text. **Under both, the estimator matters
+# under [two readings](#two-readings) of their text: our *default*, and an *observed* one with far
+# smaller effects. **Under both, the estimator matters
 # most. Neyman allocation saves about a tenth of the risk, and for `kappa2+` a searched design saves
 # a little more.**
 #
@@ -334,7 +335,7 @@ if replace(scenario, effect="constant", seed=0) != Scenario() or hidden != 3:
 # ## Fifty draws
 #
 # The Monte Carlo error covers only the trials. Each table also rests on one study, and ours is not
-# the paper's. So we draw everything again, with fifty seeds for our default reading.
+# the paper's. So we draw everything again, with fifty seeds.
 #
 # > **Stored results.** Figure 1 and the rest of the lesson read stored sweeps, and do not follow a
 # > re-run's parameters. Their trials estimate their own variances, as real ones must. This command
@@ -354,7 +355,7 @@ draws = stored.query("variances == 'estimated'")
 shrunk = draws.query("estimator == 'kappa2+'")
 one_cell = shrunk.query("design == 'neyman' and hidden == 0 and effect == 'linear'")
 risks = one_cell.groupby("reading")["percent"]
-risks.agg(Draws="count", Lowest="min", Highest="max").round().astype(int)
+risks.agg(Lowest="min", Highest="max").round().astype(int)
 
 # %% tags=["hide-input"]
 cells = draws.query("design == 'neyman' and estimator in ['trial', 'kappa2+']")
@@ -458,7 +459,7 @@ book.say(
     "draws' range, but not together. With constant effects and equal allocation, its `kappa2` is "
     f"{paper['kappa2'] - paper['kappa2+']:.0f} points above `kappa2+`, and ours at most "
     f"{our_gap:.0f}.\n\n"
-    "Under the observed reading the shrinkers come closer to both. But it is the best of "
+    "The observed reading brings `kappa2` closer to both, and `kappa2+` to the second. But it is the best of "
     "[about sixty that we tried](14-departures.ipynb#other-readings-of-the-simulation), so it fits "
     "partly by luck. We cannot explain why it still falls short of the second table, or why its "
     "searched designs cost the trial alone more."
@@ -507,7 +508,7 @@ book.say(
     "Here [`delta2+`](09-other-shrinkers.ipynb) beats `kappa2+`, and "
     f"`harmonic` beats both in {wins['Default'].mean():.0%} of the default runs and "
     f"{wins['Observed'].mean():.0%} of the observed. But this simulation helped to "
-    "[choose its settings](11-real-trial.ipynb), so the test is not independent."
+    "[choose its settings](11-real-trial.ipynb#how-the-priors-were-chosen), so the test is not independent."
 )
 
 # %% [markdown]
@@ -570,7 +571,7 @@ book.show(
 # ## Estimator or design?
 #
 # Reading down a column of mean risks changes the estimator, and reading along a row changes the
-# design. A dash marks what we did not run.
+# design.
 
 # %% tags=["hide-input"]
 others = all_estimators.query(

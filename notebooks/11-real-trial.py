@@ -20,7 +20,8 @@
 # For a quick run with a smaller trial:
 #
 # ```bash
-# shrinkdesign run 11-real-trial -p n 480 -p strengths 1,3 -p draws 2 -p gammas 1.2 --out rerun
+# shrinkdesign run 11-real-trial -p n 480 -p strengths 1,3 -p draws 2 \
+#     -p gammas 1.2 --out rerun
 # ```
 
 # %% tags=["parameters"]
@@ -369,8 +370,10 @@ expected = (fit.tau2 * r + v * fit.mean_effect_re) / (fit.tau2 + v)
 assert np.allclose(random_effects(r, v)[0], expected)
 
 # %% tags=["hide-input"]
-SAME, SAME_HIDDEN = "Same people", "Same people, confounded"
-HALF, HALF_HIDDEN = "Other half", "Other half, confounded"
+SAME = "Same people, nothing hidden"
+SAME_HIDDEN = "Same people, confounded"
+HALF = "Other half, nothing hidden"
+HALF_HIDDEN = "Other half, confounded"
 SHUFFLED = "Shuffled"
 KINDS = [SAME, SAME_HIDDEN, HALF, HALF_HIDDEN, SHUFFLED]
 BOTH_DESIGNS = ("equal", "neyman")
@@ -455,7 +458,7 @@ show_risks(experiments)
 errors = pd.DataFrame(by_draw(test).sem() for test in scores)
 margin = errors.drop(columns=["study", "one effect"]).max(axis=None)
 book.say(
-    f"The confounded studies hide the trait at strength {strongest:g}, and the others hide nothing. "
+    f"The confounded studies hide the trait at strength {strongest:g}. "
     f"Below the first two rows, standard errors are at most {margin:.0f} points. Half an experiment "
     "is a noisier truth, so compare within a column. Every trial estimates its own variances, as "
     "`analyze` does.\n\n"
@@ -524,13 +527,17 @@ means.rename(columns={"age": "Mean age", "re75": "Mean earnings in 1975"})
 
 # %%
 def weighted_study(rows, weight):
+    """Each arm's weighted rate, and the standard error of their difference."""
     arm = [rows["stratum"], rows["treated"]]
-    share = weight / weight.groupby(arm).transform("sum")
-    parts = (share * rows["outcome"]).groupby(arm)
-    squares = (share * (rows["outcome"] - parts.transform("sum"))) ** 2
-    rates = parts.sum().unstack()
+    share = weight / weight.groupby(arm).transform("sum")  # adds up to 1 in an arm
+    weighted_outcomes = (share * rows["outcome"]).groupby(arm)
+    rates = weighted_outcomes.sum().unstack()
     summary = pd.DataFrame({"mean_treated": rates[1], "mean_control": rates[0]})
-    summary["standard_error"] = np.sqrt(squares.groupby(rows["stratum"]).sum())
+
+    # A weighted mean's variance is about the sum of (share * residual) squared.
+    residual = rows["outcome"] - weighted_outcomes.transform("sum")
+    variance = ((share * residual) ** 2).groupby(rows["stratum"]).sum()
+    summary["standard_error"] = np.sqrt(variance)
     return sd.Study.from_summary(summary)
 
 
@@ -877,10 +884,10 @@ book.show(
 # A study deserves credit only for what it adds to the best of the three baselines.
 
 # %% tags=["hide-input"]
-SHOWN = {SAME_HIDDEN: SAME, HALF_HIDDEN: HALF, SHUFFLED: SHUFFLED}
+SHOWN = [SAME_HIDDEN, HALF_HIDDEN, SHUFFLED]
 fig, axes = plt.subplots(len(truths), sharex=True, figsize=(6.8, 5))
 for ax, name in zip(axes, truths, strict=True):
-    part = risk.loc[name].loc[list(SHOWN)]
+    part = risk.loc[name].loc[SHOWN]
     places = np.arange(len(part))
     ax.axvline(100, color=COLOURS["trial"], lw=1.5, label="Trial alone")
     ax.barh(
@@ -892,7 +899,7 @@ for ax, name in zip(axes, truths, strict=True):
         ax.plot(
             part[estimator], places + shift, ls="", ms=6, label=estimator, **style
         )
-    ax.set_yticks(places, SHOWN.values())
+    ax.set_yticks(places, SHOWN)
     ax.set_ylabel(
         name.replace(", ", ",\n"),
         rotation=0,
@@ -917,8 +924,7 @@ fig.legend(
 book.show(
     fig,
     name="real-estimators",
-    caption="The confounded and the shuffled studies. A study has added something only where a "
-    "marker lies inside the grey bar.",
+    caption="A study has added something only where a marker lies inside the grey bar.",
     alt="The risks of kappa2+, delta2+, hierarchical and harmonic in five tests, with a study of "
     "the same people, of the other half, or shuffled. Bars give the best risk with no study.",
 )
@@ -928,8 +934,8 @@ book.show(
 # is a little hard on the study.
 
 # %% tags=["hide-input"]
-added = (best_baseline(risk) - risk["harmonic"]).unstack()
-added = added.loc[list(truths), KINDS]
+by_kind = (best_baseline(risk) - risk["harmonic"]).unstack()
+added = by_kind.loc[list(truths), KINDS]
 added.map("{:+z.0f}".format).where(added.notna(), "")
 
 
@@ -945,14 +951,16 @@ free = 100 - best_baseline(risk).xs(SAME_HIDDEN, level=1).mean()
 free_in_halves = 100 - best_baseline(risk).xs(HALF_HIDDEN, level=1).mean()
 typical = added.mean()
 without_jobs = added.loc[list(experiments), HALF_HIDDEN].mean()
+first_weighting = by_kind[SURVEY].fillna(by_kind[SAME_HIDDEN]).mean()
 book.say(
-    f"Our random draws leave standard errors of up to {margin:.0f} points. Here a shuffled study costs "
+    f"Standard errors reach {margin:.0f} points. A shuffled study costs "
     f"at most {max(0, -added[SHUFFLED].min()):.0f}.\n\n"
     f"**On average, a trial saves {free_in_halves:z.0f} to {free:z.0f} points with no study. "
     "With `harmonic`, a confounded "
     f"study adds {typical[HALF_HIDDEN]:z.0f} by the test that understates, and "
-    f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Without the job experiment, the "
-    f"lower figure is {without_jobs:z.0f}. So treat a study as a bonus, and do not count on it."
+    f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Both lean on the job experiment. "
+    f"Without it the lower is {without_jobs:z.0f}, and with our first weighting of it the higher is "
+    f"{first_weighting:z.0f}. So treat a study as a bonus, and do not count on it."
 )
 
 # %% [markdown]

@@ -94,40 +94,39 @@ book.show(
 # fmt: off
 study_file: str = None  # your study; none is the synthetic one [a file]
 treatment: str = "treated"  # column that says who was treated
-treated: str = None  # value that means treated, if it is not plain
-control: str = None  # value that means control, if there are other arms
 outcome: str = "event"  # column of the outcome, binary or continuous
-event: str = None  # value that means an event, if it is not plain
 strata: list[str] = ["region", "age_band"]  # columns whose combinations are the strata
 covariates: list[str] = ["age", "severity"]  # columns to adjust for
-categorical: list[str] = []  # covariates whose numbers are only labels
 strata_in_model: bool = True  # fit the propensity score within each stratum
-na: list[str] = []  # codes that mean missing, such as -999
-cut: list[str] = []  # numeric columns of the strata to cut into bands
-bands: int = 3  # number of equal-sized bands in each [at least 2]
-cut_points: list[float] = []  # or where the bands begin, for one column
 
 method: str = "neyman"  # method of design [one of equal, neyman, naive, defensive]
 estimator: str = None  # estimator to plan for; none chooses as in Step 2 [one of harmonic, hierarchical, kappa2]
-min_per_arm: int = 10  # fewest participants in any arm [at least 2]
-detach: float = 1.05  # limit on the trial's own risk, against Neyman's [at least 1]
 risk_reduction: bool = False  # keep the dominance condition, given five strata
-gamma: float = 1.2  # hidden confounding in the worst case [at least 1]
-seed: int = 0  # seed of the bootstrap and the search [at least 0]
-
 rmse: float = None  # target RMSE per stratum; none is an eighth of the outcome's spread [above 0]
 dropout: float = 0.1  # share who will give no outcome [at least 0; at most 0.9]
 alone: bool = True  # reach the target without the study's help
 error: float = None  # the study's error to plan for; none is twice its standard error [at least 0]
-
 cap: int = None  # most participants in any stratum [at least 4]
 ratio: str = None  # fixed ratio of treated to control, such as 2:1
 cost_treated: float = None  # cost of a treated participant [above 0]
 cost_control: float = None  # cost of a control [above 0]
 budget: float = None  # most to spend, in place of the target [above 0]
-constraints_file: str = None  # caps or costs by stratum [a file]
 plan_folder: str = None  # where to save the plan and its report
 spare: float = 0.2  # spare rows in a list, over its planned rows [at least 0; at most 5]
+seed: int = 0  # seed of the bootstrap and the search [at least 0]
+
+treated: str = None  # value that means treated, if it is not plain
+control: str = None  # value that means control, if there are other arms
+event: str = None  # value that means an event, if it is not plain
+categorical: list[str] = []  # covariates whose numbers are only labels
+na: list[str] = []  # codes that mean missing, such as -999
+cut: list[str] = []  # numeric columns of the strata to cut into bands
+bands: int = 3  # number of equal-sized bands in each [at least 2]
+cut_points: list[float] = []  # or where the bands begin, for one column
+min_per_arm: int = 10  # fewest participants in any arm [at least 2]
+detach: float = 1.05  # limit on the trial's own risk, against Neyman's [at least 1]
+gamma: float = 1.2  # hidden confounding in the worst case [at least 1]
+constraints_file: str = None  # caps or costs by stratum [a file]
 options: str = ""  # further options, written as on the command line
 # fmt: on
 
@@ -198,14 +197,19 @@ study
 # If you will measure the outcome at baseline too, name that column with `--adjust` in `options`.
 # The plan then commits the analysis to [adjusting for it](13-after-the-trial.ipynb#adjusting-for-baseline).
 
-# %% tags=["hide-input"]
-K, guardrails = len(study.summary), further_planning["guardrails"]
-if risk_reduction and K < 5:
+# %% tags=["remove-input"]
+guardrails = further_planning["guardrails"]
+if risk_reduction and len(study.summary) < 5:
     guardrails = replace(guardrails, risk_reduction=False)
     further_planning["guardrails"] = guardrails
+risk_reduction = guardrails.risk_reduction
+
+# %%
+K = len(study.summary)
 searched = method not in ("equal", "neyman")
-as_in_paper = searched or guardrails.risk_reduction or not alone or K < 3
-estimator = estimator or ("kappa2" if as_in_paper else "harmonic")
+if estimator is None:
+    as_in_paper = searched or risk_reduction or not alone or K < 3
+    estimator = "kappa2" if as_in_paper else "harmonic"
 reported = estimator if K >= 3 else "none, since shrinkage needs three strata"
 print(f"{K} strata. Design: {method}. Estimator: {reported}.")
 
@@ -228,7 +232,6 @@ def rough(number):
     return float(f"{number:.2g}")
 
 
-K = len(study.summary)
 V = study.summary[["var_treated", "var_control"]].to_numpy()
 if rmse is None:
     rmse = rough(np.sqrt(V.mean()) / 8)
@@ -244,8 +247,16 @@ print(f"An RMSE of {rmse:g} takes {by_hand:,.0f} participants.")
 if error is None:
     noise = np.sqrt((study.summary["standard_error"] ** 2).mean())
     error = rough(2 * noise)
-choices = dict(method=method, dropout=dropout, error=error, **further_planning)
-needed = sd.size(study, rmse, estimator=estimator, alone=alone, **choices)
+needed = sd.size(
+    study,
+    rmse,
+    method=method,
+    estimator=estimator,
+    alone=alone,
+    dropout=dropout,
+    error=error,
+    **further_planning,
+)
 print(f"Participants to recruit: {needed.n:,}")
 print(f"RMSE of the trial alone: {needed.rmse_alone:.3g}")
 print(f"Equal allocation, analysed alone, would need {needed.n_equal:,}.")
@@ -327,6 +338,7 @@ book.say(
 # participant costs 4 and a control 1, and allow what the design with no limit would spend.
 
 # %%
+choices = dict(method=method, dropout=dropout, error=error, **further_planning)
 n = 6 * int(np.ceil(needed.n / 6))  # a multiple of 6 suits both ratios
 with book.quiet():
     free = sd.design(study, n, **choices)
@@ -411,14 +423,15 @@ book.show(
 # %% tags=["hide-input"]
 views = {
     "standard errors": "Sampling error only",
-    "given errors": f"Off by {error:g} everywhere",
-    "shared bias": "A large bias, the same everywhere",
-    "uneven bias": "A large bias that differs by stratum",
-    "worst case": f"The worst case at $\\Gamma$ = {choices['gamma']:g}",
+    "given errors": f"Off by {error:g}\neverywhere",
+    "shared bias": "A large bias,\nthe same everywhere",
+    "uneven bias": "A large bias that\ndiffers by stratum",
+    "worst case": f"The worst case\nat $\\Gamma$ = {choices['gamma']:g}",
 }
 forecast = np.sqrt(plan.forecast / K)
 own = forecast.xs("plan", level="design").filter(list(views), axis=0)
-rows, shrinker = own.index.map(views), own.columns[-1]
+rows = own.index.map(views)
+shrinker = own.columns[-1]
 fig, ax = plt.subplots(figsize=(6.8, 3))
 ax.hlines(rows, own[shrinker], own["trial"], color="0.85", zorder=0)
 ax.plot(own["trial"], rows, "o", color=COLOURS["trial"], label="Trial alone")
@@ -586,7 +599,8 @@ book.say(
 # supposed. Explain the difference.
 
 # %% tags=["solution"]
-coarse, fine = size_if(error, rmse), size_if(error, rmse / 2)
+coarse = size_if(error, rmse)
+fine = size_if(error, rmse / 2)
 print(
     f"From {coarse:,.0f} participants to {fine:,.0f}: a factor of {fine / coarse:.1f}."
 )

@@ -127,7 +127,7 @@ if trial_file is None:
 # the trial's table or file. For each of the $K$ strata it finds the trial's estimate $r_k$ and its
 # variance $v_k$. Then it shrinks, with the estimator that the plan names. Without a plan it uses
 # `harmonic`, or `pooled` if there is no study either. The folded cell opens any files of yours, and
-# gathers the other settings into `further_reading`, which your own code can leave out.
+# gathers the other settings into `further_reading`. With a plan, `sd.analyze(plan, trial)` is enough.
 
 # %% tags=["hide-input"]
 known, further_reading = book.analysis_arguments(
@@ -136,11 +136,6 @@ known, further_reading = book.analysis_arguments(
     **dict(treatment=treatment, outcome=outcome, strata=strata, alpha=alpha),
     **dict(treated=treated, control=control, event=event, na=na),
 )
-every_argument = dict(further_reading)
-# The visible cell names these itself, so each takes any value from `options`.
-treatment = further_reading.pop("treatment")
-outcome = further_reading.pop("outcome")
-strata = further_reading.pop("strata")
 simulated = trial_file is None
 if not simulated:
     plan, trial = known, trial_file
@@ -148,14 +143,7 @@ elif known is not None:
     raise sd.InputError("Give a trial_file to go with the plan, study or summary.")
 
 # %%
-analysis = sd.analyze(
-    plan,
-    trial,
-    treatment=treatment,
-    outcome=outcome,
-    strata=strata,
-    **further_reading,
-)
+analysis = sd.analyze(plan, trial, **further_reading)
 found = analysis.estimates.dropna(subset="trial")  # the strata that have both arms
 K = len(found)
 used = found["n_treated"].sum() + found["n_control"].sum()
@@ -358,7 +346,7 @@ if plan is None or K < 3:
 else:
     with book.quiet():
         stein = sd.analyze(
-            plan, trial, **(every_argument | dict(estimator="kappa2+"))
+            plan, trial, **(further_reading | dict(estimator="kappa2+"))
         )
     weights = stein.estimates["weight_trial"]
     print(f"Dominance ratio: {stein.dominance:.2f}")
@@ -485,8 +473,12 @@ log_ratio = np.log(events_treated / events_control)
 variance = 1 / events_treated + 1 / events_control - 2 / 200
 in_study = np.log([0.60, 0.75, 0.65, 0.55, 0.80])
 ratios = sd.harmonic(log_ratio, in_study, variance, observational_variance=0.05**2)
-logs = {"Trial": log_ratio, "Shrunk": ratios.estimate}
-logs |= {"Lower": ratios.lower, "Upper": ratios.upper}
+logs = {
+    "Trial": log_ratio,
+    "Shrunk": ratios.estimate,
+    "Lower": ratios.lower,
+    "Upper": ratios.upper,
+}
 np.exp(pd.DataFrame(logs)).round(2)
 
 # %% [markdown]
@@ -519,7 +511,7 @@ for off in np.arange(0, 8.1, 0.5):
         np.mean(abs(fit.estimate[:, 0] - off) < z * fit.rmse[:, 0]),
     ]
 for name, lowest in coverage.min().items():
-    print(f"{name}: covers in at least {lowest:.0%} of trials")
+    print(f"{name}: the lowest coverage here is {lowest:.0%}")
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots()

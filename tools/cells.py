@@ -26,6 +26,14 @@ def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+def split_settings(cell: NotebookNode) -> tuple[str, str]:
+    """The settings that the site shows, and those that it folds: a long cell's last paragraph."""
+    text = re.sub(r"(?m)^# fmt: (on|off)$\n?", "", cell.source).strip()
+    common, _, rarer = text.rpartition("\n\n")
+    is_long = len(text.splitlines()) > MOST_LINES
+    return (common, rarer) if is_long and common else (text, "")
+
+
 def _is_visible(cell: NotebookNode) -> bool:
     return _OUT_OF_SIGHT.isdisjoint(tags(cell))
 
@@ -67,8 +75,9 @@ def _globals_read(scope: symtable.SymbolTable) -> Iterator[str]:
 
 def _long_cells(source: NotebookNode) -> Iterator[str]:
     for cell in code_cells(source):
-        lines = cell.source.splitlines()
-        if len(lines) > MOST_LINES and _is_visible(cell) and "parameters" not in tags(cell):
+        shown = split_settings(cell)[0] if "parameters" in tags(cell) else cell.source
+        lines = shown.splitlines()
+        if len(lines) > MOST_LINES and _is_visible(cell):
             yield f"a visible cell has {len(lines)} lines, and may have {MOST_LINES}: {lines[0]}"
 
 

@@ -15,7 +15,7 @@ from shrinkdesign._cli import cli
 from shrinkdesign._course.chapters import Chapter
 from shrinkdesign._course.notebook import fold_solutions, tags
 
-from .cells import code_cells
+from .cells import code_cells, split_settings
 from .figures import ChapterFigure, framed
 
 _LONGEST_NARROW_CELL = 30  # characters
@@ -23,16 +23,27 @@ _IMPORT = re.compile(r"import |from |book\.setup\(\)")
 
 
 def prepare_cells(app: Sphinx, name: str, source: list[str]) -> None:
-    """Fold the solutions, drop the comments meant for Ruff, and mark the imports for the styles."""
+    """Fold the solutions and the rarer settings, and mark the imports for the styles."""
     if not name.startswith("notebooks/"):
         return
     notebook = nbformat.reads(source[0], 4)
     for cell in code_cells(notebook):
-        cell.source = re.sub(r"(?m)^# fmt: (on|off)$\n?", "", cell.source).strip()
-        if all(_IMPORT.match(line) for line in cell.source.splitlines() if line):
+        if "parameters" in tags(cell):
+            cell.source, rarer = split_settings(cell)
+            if rarer:
+                notebook.cells.insert(notebook.cells.index(cell) + 1, _folded_settings(rarer))
+        elif all(_IMPORT.match(line) for line in cell.source.splitlines() if line):
             cell.source = re.sub(r"\n+", "\n", cell.source)
             cell.metadata.tags = [*tags(cell), "imports"]
     source[0] = nbformat.writes(fold_solutions(notebook))
+
+
+def _folded_settings(text: str) -> nbformat.NotebookNode:
+    prompts = {
+        f"code_prompt_{verb}": f"{verb.title()} the rarer settings" for verb in ("show", "hide")
+    }
+    metadata = {"tags": ["parameters", "hide-input"], "mystnb": prompts}
+    return nbformat.v4.new_code_cell(text, id="rarer-settings", metadata=metadata)
 
 
 def _marked(key: str, value: str) -> Callable[[nodes.Node], bool]:

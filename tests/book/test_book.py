@@ -144,6 +144,13 @@ def test_a_visible_cell_may_have_22_lines(chapter, tags, lines, allowed):
     assert any("lines, and may have 22" in one for one in shape.faults(chapter)) is not allowed
 
 
+@pytest.mark.parametrize(("gap", "allowed"), [("\n", True), ("", False)])
+def test_long_settings_need_a_blank_line_after_which_they_are_folded(chapter, gap, allowed):
+    rarer = "".join(f"extra{i}: int = 1  # one more\n" for i in range(20))
+    edit(chapter.path, "# fmt: on", f"{gap}{rarer}# fmt: on")
+    assert any("lines, and may have 22" in one for one in shape.faults(chapter)) is not allowed
+
+
 def test_words_are_counted_in_prose_and_computed_sentences_but_not_solutions(chapter, monkeypatch):
     prose = "# One\n\nTwo $a + b$ - [four](a b.md)\n\n$$ c + d $$\n\n```bash\nnot this\n```"
     said = nbformat.v4.new_output("display_data", {"text/markdown": "Five, six."})

@@ -213,6 +213,27 @@ def test_a_phone_scrolls_to_a_figures_far_edge_and_keeps_its_slider_in_sight(boo
         assert frame.locator("input").bounding_box()["x"] >= 0
 
 
+def test_a_table_says_that_it_scrolls_only_when_it_does(book):
+    measure = """all => all.map(one => [
+        one.scrollWidth > one.clientWidth, getComputedStyle(one, '::before').content != 'none'
+    ])"""
+    with book.open("notebooks/11-real-trial.html", [], PHONE) as tab:
+        frames = tab.locator(".text_html:has(table):visible").evaluate_all(measure)
+    assert {tuple(frame) for frame in frames} == {(True, True), (False, False)}
+
+
+def test_the_rarer_settings_are_folded_but_the_download_has_them_in_one_cell(book):
+    name = "notebooks/12-plan-your-trial"
+    with book.open(f"{name}.html", []) as tab:
+        common, rarer = tab.locator(".tag_parameters pre").all()
+        expect(common).to_be_visible()
+        expect(rarer).to_be_hidden()
+        tab.get_by_text("Show the rarer settings").click()
+        expect(rarer).to_be_visible()
+    stored = (site.ROOT / f"{name}.ipynb").read_bytes()
+    assert (book.folder / f"_sources/{name}.ipynb").read_bytes() == stored
+
+
 def test_the_book_has_three_sliders(book):
     pages = [path.read_text("utf-8") for path in book.folder.glob("notebooks/*.html")]
     assert sum(text.count('class="book-slider"') for text in pages) >= 3
