@@ -336,7 +336,7 @@ book.show(
 # ## Key ideas
 #
 # - Four estimators share one formula, and so one proof of dominance. None is best at every error.
-# - Shrinking the noisy strata most gains more in a typical case. `delta2`, which shrinks them least,
+# - Shrinking the noisy strata most can gain more from small, even errors. `delta2`, which shrinks them least,
 #   is safe with any variances.
 # - A positive part is never worse than its plain form.
 # - Each estimator has its own best design.

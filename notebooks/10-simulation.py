@@ -354,8 +354,9 @@ stored = pd.concat([default, observed])
 draws = stored.query("variances == 'estimated'")
 shrunk = draws.query("estimator == 'kappa2+'")
 one_cell = shrunk.query("design == 'neyman' and hidden == 0 and effect == 'linear'")
-risks = one_cell.groupby("reading")["percent"]
-risks.agg(Lowest="min", Highest="max").round().astype(int)
+print("Risk of kappa2+ (Neyman allocation, all measured, linear effects)")
+for reading, percent in one_cell.groupby("reading")["percent"]:
+    print(f"{reading} reading: from {percent.min():.0f} to {percent.max():.0f}")
 
 # %% tags=["hide-input"]
 cells = draws.query("design == 'neyman' and estimator in ['trial', 'kappa2+']")
@@ -456,7 +457,7 @@ our_gap = (equal["kappa2"] - equal["kappa2+"]).max()
 paper = published.xs((0, "constant", "equal"), level=["hidden", "effect", "design"])
 book.say(
     "**The default matches neither table.** Most of the first table's cells lie within our "
-    "draws' range, but not together. With constant effects and equal allocation, its `kappa2` is "
+    "draws' range, but not together. With constant effects and equal allocation, the paper's `kappa2` is "
     f"{paper['kappa2'] - paper['kappa2+']:.0f} points above `kappa2+`, and ours at most "
     f"{our_gap:.0f}.\n\n"
     "The observed reading brings `kappa2` closer to both, and `kappa2+` to the second. But it is the best of "
@@ -501,7 +502,7 @@ harm = (each["harmonic"] - each["pooled"])["Observed", 3].groupby("seed").mean()
 reach = harm.sem() * stats.t.ppf(0.975, len(harm) - 1)
 book.say(
     "Where effects differ widely, the study supplies their pattern, and `hierarchical` and "
-    "`harmonic` can subtract its shared bias. **Where effects are alike, a confounded study does "
+    "`harmonic` can subtract its shared bias. **Where effects are alike, a confounded study can do "
     "harm**: `pooled`, which ignores it, does better. That happens with constant effects, and with "
     "every shape under the observed reading, where `harmonic` loses by "
     f"{harm.mean():.0f} ± {reach:.0f} points.\n\n"

@@ -1027,7 +1027,7 @@ for rarest in (0.2, 0.01):
 # ### Exercise 3: Who earned the gain? (judgement)
 #
 # A firm sells observational data. Its brochure cites the risk of `harmonic` for the legislators,
-# with the same people, as the value of buying a study. What is wrong with that, and which figures
+# with the same people and nothing hidden, as the value of buying a study. What is wrong with that, and which figures
 # would you ask for?
 
 # %% [markdown] tags=["solution"]

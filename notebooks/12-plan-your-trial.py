@@ -100,7 +100,7 @@ covariates: list[str] = ["age", "severity"]  # columns to adjust for
 strata_in_model: bool = True  # fit the propensity score within each stratum
 
 method: str = "neyman"  # method of design [one of equal, neyman, naive, defensive]
-estimator: str = None  # estimator to plan for; none chooses as in Step 2 [one of harmonic, hierarchical, kappa2]
+estimator: str = None  # estimator to plan for; none chooses as in Step 2 [one of harmonic, hierarchical, kappa2, delta2+]
 risk_reduction: bool = False  # keep the dominance condition, given five strata
 rmse: float = None  # target RMSE per stratum; none is an eighth of the outcome's spread [above 0]
 dropout: float = 0.1  # share who will give no outcome [at least 0; at most 0.9]

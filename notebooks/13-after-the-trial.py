@@ -125,9 +125,17 @@ if trial_file is None:
 # %% [markdown]
 # `sd.analyze` takes what was known before the trial, which is a plan, a study or `None`, and then
 # the trial's table or file. For each of the $K$ strata it finds the trial's estimate $r_k$ and its
-# variance $v_k$. Then it shrinks, with the estimator that the plan names. Without a plan it uses
-# `harmonic`, or `pooled` if there is no study either. The folded cell opens any files of yours, and
-# gathers the other settings into `further_reading`. With a plan, `sd.analyze(plan, trial)` is enough.
+# variance $v_k$. Unless you name an `estimator`, it shrinks with a plan's `harmonic` or
+# `hierarchical`, and for any other plan with `kappa2+`. Without a plan it uses `harmonic`, or `pooled`
+# if there is no study either. Your own call will be one of these:
+#
+# ```python
+# sd.analyze(plan, "trial.csv")
+# sd.analyze(study, "trial.csv")
+# sd.analyze(None, "trial.csv", treatment="arm", outcome="pain", strata="stage")
+# ```
+#
+# The folded cell opens any files of yours, and gathers the settings into `further_reading`.
 
 # %% tags=["hide-input"]
 known, further_reading = book.analysis_arguments(

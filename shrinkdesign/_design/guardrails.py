@@ -79,8 +79,9 @@ def refusal(
 def _nearness(asked: Guardrails, check: GuardrailCheck, allocation: Array, which: str) -> str:
     ratio = check.dominance_ratio(allocation)
     ratio = min(ratio, 0.999) if ratio < 1 else ratio  # never round a pass up to a failure
-    text = f"{which} has a dominance ratio of {ratio:.3f} (it must be below 1)"
+    kind = "worst-case " if asked.robust else ""
+    text = f"{which} has a {kind}dominance ratio of {ratio:.3f} (it must be below 1)"
     if asked.detach is not None:
-        text += f" and a detachability ratio of {check.detach_ratio(allocation):.3f}"
+        text += f" and a {kind}detachability ratio of {check.detach_ratio(allocation):.3f}"
         text += f" (at most {asked.detach:g})"
     return text + "."

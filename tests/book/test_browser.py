@@ -22,6 +22,7 @@ import shrinkdesign as sd
 from shrinkdesign import book as sd_book
 from shrinkdesign._course import page, rerun
 from shrinkdesign._course.chapters import Chapter, chapters
+from shrinkdesign._report import forest
 from tools import shape, site, teaching
 
 HERE = Path(__file__).parent
@@ -197,10 +198,12 @@ def test_a_phone_shows_the_labels_of_figures_at_a_readable_size(book, name):
         tab.evaluate("document.querySelectorAll('main details').forEach(fold => fold.open = true)")
         pictures = tab.locator(".bd-article img:visible").evaluate_all(
             "all => Promise.all(all.map(one => one.decode().then(() => "
-            "[one.getBoundingClientRect().width, one.naturalWidth])))"
+            "[one.getBoundingClientRect().width / one.naturalWidth, one.alt])))"
         )
-    dots_in_a_label = sd_book._STYLE["font.size"] / 72 * sd_book._DOTS_PER_INCH
-    assert min(dots_in_a_label * shown / drawn for shown, drawn in pictures) >= 11
+    assert pictures
+    for scale, alt in pictures:
+        points = forest.FONT if "forest plot" in alt else sd_book._STYLE["font.size"]
+        assert scale * points / 72 * sd_book._DOTS_PER_INCH >= 11, alt
 
 
 def test_a_phone_scrolls_to_a_figures_far_edge_and_keeps_its_slider_in_sight(book):
