@@ -20,6 +20,7 @@ import shrinkdesign as sd
 # Statements of fact about small samples, blanks and the estimator. Any other is a false alarm.
 FACTS = re.compile(
     "Filled missing|Dropped|The effective sample size|There (is|are) (no|only|one) |Nobody is in"
+    "|There is an arm of under"
     "|The outcome does not vary|The dominance|Covariates that never vary|Fewer than three"
     "|With fewer than eight strata|The covariates make|The estimate of .* was clipped"
 )
