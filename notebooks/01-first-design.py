@@ -314,7 +314,8 @@ book.say(
 # %% [markdown]
 # ## From here
 #
-# [The guide](../book/which-method.md) says which design and estimator to choose.
+# [The guide](../book/which-method.md) says which design and estimator to choose. It advises 50
+# people or more in each arm, so twelve strata need well over 1,000.
 
 # %% tags=["remove-input"]
 book.say(f"""In a terminal, two commands write the plan and its report:

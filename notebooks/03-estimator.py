@@ -425,7 +425,7 @@ both.describe(percentiles=[0.05, 0.95]).loc[["mean", "5%", "95%"]].T.round(2)
 #
 # The design controls the variances, so a [guardrail](08-guardrails.ipynb) can enforce the condition.
 # `sd.dominance` divides its left side by its right, and a value below 1 passes. Let us compare
-# our trial with an unbalanced one, whose last stratum has a third of the participants and so
+# our trial with an unbalanced one, whose last stratum has a third as many participants and so
 # three times the variance. We put all the study's error in that stratum.
 
 # %%

@@ -200,7 +200,7 @@ settings = {"min_per_arm": min_per_arm, "risk_reduction": True}
 try:
     guarded = design(detach=detach, **settings)
 except sd.InfeasibleError as refusal:
-    book.say(f"> **Refused:** {book.literal(refusal)}")
+    book.say(f"> **Refused:** {refusal}")
     guarded = design(**settings)
 
 
@@ -328,7 +328,7 @@ for name, plan in [("point", detached), ("robust", robust)]:
 try:
     design(risk_reduction=True, robust=True)
 except sd.InfeasibleError as refusal:
-    book.say(f"> **Refused:** {book.literal(refusal)}")
+    book.say(f"> **Refused:** {refusal}")
 
 # %% [markdown]
 # The ranges in Figure 4 are far too wide. This guardrail needs a study that estimates its

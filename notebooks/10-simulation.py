@@ -29,7 +29,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import display
-from matplotlib.patches import Patch
 from scipy import stats
 
 import shrinkdesign as sd
@@ -82,11 +81,7 @@ for ax, world in zip(axes, WORLDS, strict=True):
     ax.tick_params(labelsize=13)
     ax.tick_params(axis="y", length=0)
 ax.invert_yaxis()
-keys = [
-    Patch(color="black", alpha=opacity[reading], lw=0, label=f"{reading} reading")
-    for reading in READINGS
-]
-fig.legend(handles=keys, loc="outside upper center", ncols=2, fontsize=13)
+fig.suptitle("Upper bars: default reading. Lower bars: observed.", fontsize=13)
 RISK_LABEL = "Risk under Neyman allocation (% of the equal trial alone)"
 fig.supxlabel(RISK_LABEL, fontsize=13)
 book.show(
@@ -338,7 +333,7 @@ if replace(scenario, effect="constant", seed=0) != Scenario() or hidden != 3:
 # the paper's. So we draw everything again, with fifty seeds.
 #
 # > **Stored results.** Figure 1 and the rest of the lesson read stored sweeps, and do not follow a
-# > re-run's parameters. Their trials estimate their own variances, as real ones must. This command
+# > re-run's parameters. This command
 # > remakes one in parallel, or runs your edited copy.
 # > [`sweep`](../book/api.md#the-simulation) also runs on a Dask cluster.
 # >
@@ -469,8 +464,8 @@ book.say(
 # %% [markdown]
 # ## Which estimator?
 #
-# This table divides the right panel of Figure 1 by the shape of the effects. From here on, cells
-# read **default/observed**. **Coverage** is the percentage of 95% intervals that hold the true
+# This table divides the right panel of Figure 1 by the shape of the effects. From here on, as in the figures, each trial
+# estimates its own variances, and cells read **default/observed**. **Coverage** is the percentage of 95% intervals that hold the true
 # effect, and **length** is relative to the trial's own intervals.
 
 

@@ -885,7 +885,7 @@ book.show(
 
 # %% tags=["hide-input"]
 SHOWN = [SAME_HIDDEN, HALF_HIDDEN, SHUFFLED]
-fig, axes = plt.subplots(len(truths), sharex=True, figsize=(6.8, 5))
+fig, axes = plt.subplots(len(truths), sharex=True, figsize=(6.8, 5.6))
 for ax, name in zip(axes, truths, strict=True):
     part = risk.loc[name].loc[SHOWN]
     places = np.arange(len(part))
@@ -900,17 +900,10 @@ for ax, name in zip(axes, truths, strict=True):
             part[estimator], places + shift, ls="", ms=6, label=estimator, **style
         )
     ax.set_yticks(places, SHOWN)
-    ax.set_ylabel(
-        name.replace(", ", ",\n"),
-        rotation=0,
-        ha="right",
-        va="center",
-        weight="bold",
-    )
+    ax.set_title(name, weight="bold", pad=2)
     ax.set(ylim=(len(part) - 0.5, -0.5))
     ax.grid(False)
 ax.set(xlabel="Risk (% of the trial alone)")
-fig.align_ylabels()
 handles, labels = ax.get_legend_handles_labels()
 by_column = [
     labels.index(label) for label in ["Trial alone", "Best with no study", *STYLES]
@@ -951,16 +944,16 @@ free = 100 - best_baseline(risk).xs(SAME_HIDDEN, level=1).mean()
 free_in_halves = 100 - best_baseline(risk).xs(HALF_HIDDEN, level=1).mean()
 typical = added.mean()
 without_jobs = added.loc[list(experiments), HALF_HIDDEN].mean()
-first_weighting = by_kind[SURVEY].fillna(by_kind[SAME_HIDDEN]).mean()
+tried_first = by_kind[SURVEY].fillna(by_kind[SAME_HIDDEN]).drop("HIV, by village")
 book.say(
     f"Standard errors reach {margin:.0f} points. A shuffled study costs "
     f"at most {max(0, -added[SHUFFLED].min()):.0f}.\n\n"
     f"**On average, a trial saves {free_in_halves:z.0f} to {free:z.0f} points with no study. "
     "With `harmonic`, a confounded "
     f"study adds {typical[HALF_HIDDEN]:z.0f} by the test that understates, and "
-    f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Both lean on the job experiment. "
-    f"Without it the lower is {without_jobs:z.0f}, and with our first weighting of it the higher is "
-    f"{first_weighting:z.0f}. So treat a study as a bonus, and do not count on it."
+    f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Both lean on second attempts. "
+    f"Without the job experiment the lower is {without_jobs:z.0f}, and with only our first strata and "
+    f"weights the higher is {tried_first.mean():z.0f}. So treat a study as a bonus, and do not count on it."
 )
 
 # %% [markdown]

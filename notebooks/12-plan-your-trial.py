@@ -101,7 +101,6 @@ strata_in_model: bool = True  # fit the propensity score within each stratum
 
 method: str = "neyman"  # method of design [one of equal, neyman, naive, defensive]
 estimator: str = None  # estimator to plan for; none chooses as in Step 2 [one of harmonic, hierarchical, kappa2, delta2+]
-risk_reduction: bool = False  # keep the dominance condition, given five strata
 rmse: float = None  # target RMSE per stratum; none is an eighth of the outcome's spread [above 0]
 dropout: float = 0.1  # share who will give no outcome [at least 0; at most 0.9]
 alone: bool = True  # reach the target without the study's help
@@ -125,6 +124,7 @@ bands: int = 3  # number of equal-sized bands in each [at least 2]
 cut_points: list[float] = []  # or where the bands begin, for one column
 min_per_arm: int = 10  # fewest participants in any arm [at least 2]
 detach: float = 1.05  # limit on the trial's own risk, against Neyman's [at least 1]
+risk_reduction: bool = False  # keep the dominance condition, given five strata
 gamma: float = 1.2  # hidden confounding in the worst case [at least 1]
 constraints_file: str = None  # caps or costs by stratum [a file]
 options: str = ""  # further options, written as on the command line
@@ -202,16 +202,22 @@ guardrails = further_planning["guardrails"]
 if risk_reduction and len(study.summary) < 5:
     guardrails = replace(guardrails, risk_reduction=False)
     further_planning["guardrails"] = guardrails
-risk_reduction = guardrails.risk_reduction
+searched = method not in ("equal", "neyman")
+too_few = len(study.summary) < 3
+if estimator is None and (
+    searched or guardrails.risk_reduction or not alone or too_few
+):
+    estimator = "kappa2"
+if too_few:
+    book.say(
+        "Shrinkage needs three strata, so this plan will report the trial alone."
+    )
 
 # %%
-K = len(study.summary)
-searched = method not in ("equal", "neyman")
 if estimator is None:
-    as_in_paper = searched or risk_reduction or not alone or K < 3
-    estimator = "kappa2" if as_in_paper else "harmonic"
-reported = estimator if K >= 3 else "none, since shrinkage needs three strata"
-print(f"{K} strata. Design: {method}. Estimator: {reported}.")
+    estimator = "harmonic"
+K = len(study.summary)
+print(f"{K} strata. Design: {method}. Estimator: {estimator}.")
 
 # %% [markdown]
 # ## Step 3: Choose the size
@@ -385,7 +391,7 @@ book.say(
 #
 # Now put in the limits that are really yours. Those that differ between strata go in
 # `constraints_file`, a table with the column `stratum` and any of `cap`, `cost_treated` and
-# `cost_control`. A budget decides the size by itself. Any other limit means finding the size again.
+# `cost_control`. A budget decides the size by itself. Otherwise we find the size again.
 
 # %%
 constraints = sd.Constraints(
@@ -396,12 +402,10 @@ constraints = sd.Constraints(
     budget=budget,
 )
 final = dict(estimator=estimator, constraints=constraints, **choices)
-if budget is not None:
-    plan = sd.design(study, **final)
-elif constraints != sd.Constraints():
+if budget is None:
     plan = sd.size(study, rmse, alone=alone, **final).plan
 else:
-    plan = needed.plan
+    plan = sd.design(study, **final)
 n_treated, n_control = plan.allocation.sum()
 print(f"{n_treated:,} treated and {n_control:,} controls.")
 

@@ -12,6 +12,7 @@ from plain import REFERENCE
 from plain_hierarchical import hard_case, hierarchical_on_a_grid, pool_on_a_grid, sample
 from scipy.special import ndtr
 
+import shrinkdesign as sd
 from shrinkdesign._maths.hierarchical import denoise, hierarchical, pooled, study_findings
 
 CASES = {case["name"]: case for case in json.loads((REFERENCE / "hierarchical.json").read_text())}
@@ -210,3 +211,17 @@ def test_the_size_of_a_huge_shared_bias_makes_no_difference():
     r, v, o, s = inputs("a good study")
     near, far = (hierarchical(r, v, *denoise(o + bias, s)) for bias in (1e4, 1e9))
     assert_same_moments(posterior(near), posterior(far), v)
+
+
+def test_one_noisy_stratum_among_few_harms_the_precise_ones_except_under_harmonic():
+    """The limits page says so."""
+    rng = np.random.default_rng(0)
+    v = np.array([1, 1, 1, 100.0])
+    tau = rng.normal(0, 2, (2000, 4))
+    r = rng.normal(tau, np.sqrt(v))
+
+    def risk_of_precise(name):
+        return ((sd.shrink(r, np.zeros(4), v, name) - tau)[:, :3] ** 2).mean()
+
+    assert min(risk_of_precise("pooled"), risk_of_precise("hierarchical")) > 1.4
+    assert risk_of_precise("harmonic") < 1.05
