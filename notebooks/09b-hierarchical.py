@@ -136,7 +136,10 @@ first.map("{:.0%}".format)
 # The trial's mean $\bar r$ estimates $\mu$, and each posterior mean is a weighted mean:
 #
 # $$
-# \hat\tau_k = w\,r_k + (1 - w)\,\bar r, \qquad w = \frac{D}{D + v}. \tag{1}
+# \begin{aligned}
+# \hat\tau_k &= w\,r_k + (1 - w)\,\bar r, \\
+# w &= D / (D + v).
+# \end{aligned} \tag{1}
 # $$
 #
 # This is **partial pooling**. Its model is **hierarchical**: one level for the estimates, and another

@@ -8,7 +8,7 @@
 # under [two readings](#two-readings) of their text: our *default*, and an *observed* one with far
 # smaller effects. **Under both, the estimator matters
 # most. Neyman allocation saves about a tenth of the risk, and for `kappa2+` a searched design saves
-# a little more.**
+# a few points more.**
 #
 # > **You will learn to**
 # >

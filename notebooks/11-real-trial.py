@@ -885,7 +885,7 @@ book.show(
 
 # %% tags=["hide-input"]
 SHOWN = [SAME_HIDDEN, HALF_HIDDEN, SHUFFLED]
-fig, axes = plt.subplots(len(truths), sharex=True, figsize=(6.8, 5.6))
+fig, axes = plt.subplots(len(truths), sharex=True, figsize=(6.8, 5.1))
 for ax, name in zip(axes, truths, strict=True):
     part = risk.loc[name].loc[SHOWN]
     places = np.arange(len(part))
@@ -900,7 +900,8 @@ for ax, name in zip(axes, truths, strict=True):
             part[estimator], places + shift, ls="", ms=6, label=estimator, **style
         )
     ax.set_yticks(places, SHOWN)
-    ax.set_title(name, weight="bold", pad=2)
+    ax.set_title(name, weight="bold", pad=1)
+    ax.tick_params(axis="x", length=0)
     ax.set(ylim=(len(part) - 0.5, -0.5))
     ax.grid(False)
 ax.set(xlabel="Risk (% of the trial alone)")

@@ -401,11 +401,19 @@ constraints = sd.Constraints(
     cost_control=cost_control,
     budget=budget,
 )
-final = dict(estimator=estimator, constraints=constraints, **choices)
+
+# %%
+final = dict(
+    method=method,
+    estimator=estimator,
+    dropout=dropout,
+    error=error,
+    constraints=constraints,
+)
 if budget is None:
-    plan = sd.size(study, rmse, alone=alone, **final).plan
+    plan = sd.size(study, rmse, alone=alone, **final, **further_planning).plan
 else:
-    plan = sd.design(study, **final)
+    plan = sd.design(study, **final, **further_planning)
 n_treated, n_control = plan.allocation.sum()
 print(f"{n_treated:,} treated and {n_control:,} controls.")
 
@@ -544,7 +552,13 @@ def written(name, value):
 
 
 verb = "size" if budget is None else "design"
-settings = every_argument | final | vars(constraints) | asdict(guardrails)
+settings = (
+    every_argument
+    | further_planning
+    | final
+    | vars(constraints)
+    | asdict(guardrails)
+)
 settings["categorical"] = list(
     dict.fromkeys(further_reading["categorical"] + further_planning["categorical"])
 )
