@@ -925,7 +925,7 @@ book.show(
 
 # %% [markdown]
 # Here are the points of risk that `harmonic` saves. We pick each baseline with hindsight, which
-# is a little hard on the study.
+# is a little hard on the study. The averages below use unrounded risks.
 
 # %% tags=["hide-input"]
 by_kind = (best_baseline(risk) - risk["harmonic"]).unstack()

@@ -105,6 +105,7 @@ rmse: float = None  # target RMSE per stratum; none is an eighth of the outcome'
 dropout: float = 0.1  # share who will give no outcome [at least 0; at most 0.9]
 alone: bool = True  # reach the target without the study's help
 error: float = None  # the study's error to plan for; none is twice its standard error [at least 0]
+gamma: float = 1.2  # hidden confounding in the worst case [at least 1]
 cap: int = None  # most participants in any stratum [at least 4]
 ratio: str = None  # fixed ratio of treated to control, such as 2:1
 cost_treated: float = None  # cost of a treated participant [above 0]
@@ -125,7 +126,6 @@ cut_points: list[float] = []  # or where the bands begin, for one column
 min_per_arm: int = 10  # fewest participants in any arm [at least 2]
 detach: float = 1.05  # limit on the trial's own risk, against Neyman's [at least 1]
 risk_reduction: bool = False  # keep the dominance condition, given five strata
-gamma: float = 1.2  # hidden confounding in the worst case [at least 1]
 constraints_file: str = None  # caps or costs by stratum [a file]
 options: str = ""  # further options, written as on the command line
 # fmt: on
@@ -167,6 +167,7 @@ rmse = further_planning.pop("rmse")
 alone = further_planning.pop("alone")
 dropout = further_planning.pop("dropout")
 error = further_planning.pop("error")
+gamma = further_planning.pop("gamma")
 seed = further_planning["seed"]
 limits = further_planning.pop("constraints")
 cap, ratio, budget = limits.cap, limits.ratio, limits.budget
@@ -190,14 +191,14 @@ study
 #
 # ## Step 2: Choose the allocation and the estimator
 #
-# We allocate by Neyman's rule, and plan to report `harmonic`. The chapter plans for the paper's
-# `kappa2` instead if you ask for a searched design, for risk reduction, or for a size that relies
-# on the study.
+# We allocate by Neyman's rule, and plan to report `harmonic`. The folded cell chooses the paper's
+# `kappa2` instead for a searched design, risk reduction, a size that relies on the study, or fewer
+# than three strata.
 #
 # If you will measure the outcome at baseline too, name that column with `--adjust` in `options`.
 # The plan then commits the analysis to [adjusting for it](13-after-the-trial.ipynb#adjusting-for-baseline).
 
-# %% tags=["remove-input"]
+# %% tags=["hide-input"]
 guardrails = further_planning["guardrails"]
 if risk_reduction and len(study.summary) < 5:
     guardrails = replace(guardrails, risk_reduction=False)
@@ -261,6 +262,7 @@ needed = sd.size(
     alone=alone,
     dropout=dropout,
     error=error,
+    gamma=gamma,
     **further_planning,
 )
 print(f"Participants to recruit: {needed.n:,}")
@@ -344,7 +346,9 @@ book.say(
 # participant costs 4 and a control 1, and allow what the design with no limit would spend.
 
 # %%
-choices = dict(method=method, dropout=dropout, error=error, **further_planning)
+choices = dict(
+    method=method, dropout=dropout, error=error, gamma=gamma, **further_planning
+)
 n = 6 * int(np.ceil(needed.n / 6))  # a multiple of 6 suits both ratios
 with book.quiet():
     free = sd.design(study, n, **choices)
@@ -408,6 +412,7 @@ final = dict(
     estimator=estimator,
     dropout=dropout,
     error=error,
+    gamma=gamma,
     constraints=constraints,
 )
 if budget is None:
@@ -438,7 +443,7 @@ views = {
     "given errors": f"Off by {error:g}\neverywhere",
     "shared bias": "A large bias,\nthe same everywhere",
     "uneven bias": "A large bias that\ndiffers by stratum",
-    "worst case": f"The worst case\nat $\\Gamma$ = {choices['gamma']:g}",
+    "worst case": f"The worst case\nat $\\Gamma$ = {gamma:g}",
 }
 forecast = np.sqrt(plan.forecast / K)
 own = forecast.xs("plan", level="design").filter(list(views), axis=0)

@@ -94,3 +94,16 @@ def test_options_overrule_the_settings_and_the_printed_command_makes_the_same_pl
 
 def test_an_empty_list_in_the_options_means_none_and_not_the_plans():
     assert book.options('--adjust ""', sd.analyze) == [{"adjust": []}]
+
+
+def test_the_visible_cells_alone_make_the_plan_that_the_chapter_shows():
+    """The chapter says that a reader's own code can leave out the further arguments."""
+    run("12", plan_folder="chapter")
+    own = {"further_reading": {}, "further_planning": {}}
+    for cell in nbformat.read(Path("rerun/12-plan-your-trial.ipynb"), 4).cells:
+        if cell.cell_type == "code" and notebook.tags(cell) in ([], ["parameters"]):
+            exec(cell.source.replace("book.setup()", ""), own)
+    copied, shown = own["plan"], sd.Plan.load("chapter/plan.json")
+    assert copied.estimator == shown.estimator == "harmonic"
+    pd.testing.assert_frame_equal(copied.allocation, shown.allocation)
+    pd.testing.assert_frame_equal(copied.forecast, shown.forecast)
