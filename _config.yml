@@ -59,5 +59,6 @@ sphinx:
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [figures.js]
     html_theme_options:
       navbar_persistent: []  # the sidebar has the one search box

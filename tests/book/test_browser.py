@@ -216,6 +216,24 @@ def test_a_phone_scrolls_to_a_figures_far_edge_and_keeps_its_slider_in_sight(boo
         assert frame.locator("input").bounding_box()["x"] >= 0
 
 
+@pytest.mark.parametrize(
+    ("name", "kind"), [(TOC["root"], ".book-picture"), ("notebooks/03-estimator", ".book-slider")]
+)
+def test_a_tap_fits_a_figure_to_a_phone_and_another_enlarges_it(book, name, kind):
+    with book.open(f"{name}.html", [], PHONE) as tab:
+        picture = tab.locator(kind).first.locator("img:visible")
+        picture.evaluate("picture => picture.decode()")
+        large = picture.bounding_box()
+        picture.click()
+        whole = picture.bounding_box()
+        picture.click()
+        again = picture.bounding_box()
+    assert 0 <= whole["x"] < whole["x"] + whole["width"] <= PHONE["width"] < large["width"]
+    proportions = large["width"] / large["height"]
+    assert whole["width"] / whole["height"] == pytest.approx(proportions, rel=0.01)
+    assert again["width"] == pytest.approx(large["width"])
+
+
 def test_a_table_says_that_it_scrolls_only_when_it_does(book):
     measure = """all => all.map(one => [
         one.scrollWidth > one.clientWidth, getComputedStyle(one, '::before').content != 'none'
