@@ -60,10 +60,13 @@ def read_outcome(people: People, basis: Basis, event: Any, rows: Array) -> Coded
                 f"{setting(event=VALUE)}."
             )
             raise InputError(f"{error} {hint}") from None
-    _refuse_measurements(table, column, basis)
-    if study:
-        return _as_in_study(table, column, "event", study.outcome)
-    return table.binary(column, None, "event")
+    try:
+        if study:
+            return _as_in_study(table, column, "event", study.outcome)
+        return table.binary(column, None, "event")
+    except InputError:
+        _refuse_measurements(table, column, basis)
+        raise
 
 
 def _refuse_measurements(table: Table, column: str, basis: Basis) -> None:
@@ -74,7 +77,7 @@ def _refuse_measurements(table: Table, column: str, basis: Basis) -> None:
             f"The outcome of {basis.name} is binary, but column {column!r} of {table.name} has "
             f"{distinct:,} different numbers. Check {option('outcome')}. Another outcome needs a "
             "study of its own, or an analysis of the trial alone."
-        )
+        ) from None
 
 
 def _note_reversal(
