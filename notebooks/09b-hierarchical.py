@@ -155,8 +155,10 @@ print(f"Spread over strata: {r.std():.3f} before, {simplest.std():.3f} after.")
 # ### Unequal variances
 #
 # Now each stratum needs its own weight, and a noisy one should count less in $\bar r$. Textbooks stop
-# there. We also give stratum $k$ the prior variance $D_k = D\,v_k^2/u^4$, a precaution that
-# [shrinks the noisy strata least](09-other-shrinkers.ipynb#which-strata-to-shrink-most).
+# there. But one noisy stratum can hold most of the risk, and shrinking it wrongly may cost more than
+# the others save. So we give stratum $k$ the prior variance $D_k = D\,v_k^2/u^4$. For large $D$, the
+# square makes the shrinkage proportional to $1/v_k$,
+# [as in `delta2`](09-other-shrinkers.ipynb#which-strata-to-shrink-most).
 
 
 # %%
@@ -499,7 +501,19 @@ book.say(
 # %% [markdown]
 # ## Where it loses
 #
-# With no dominance theorem, we must search for the worst *case*: a set of true effects and a study.
+# With no dominance theorem, we search for the worst *case*: a set of true effects and a study.
+# A case's score is its total risk over the trial's, so above 1 shrinking does harm.
+
+
+# %%
+def risk_ratio(estimator, case, v, noise):
+    """The score of one case. Each row of the noise makes one trial."""
+    tau, o = case
+    estimates = sd.shrink(tau + noise, o, v, estimator)
+    return ((estimates - tau) ** 2).sum() / (noise**2).sum()
+
+
+# %% [markdown]
 # We start from random cases, and from some in which a few strata stand apart.
 
 
@@ -531,34 +545,24 @@ def worst(score, estimator, v):
     """The highest score that the search finds for an estimator."""
     rng = np.random.default_rng([seed, len(v)])
     v = v / v.mean()
-
-    def simulate(cases, count):
-        tau = cases[:, 0]
-        o = cases[:, 1]
-        noise = rng.normal(0, np.sqrt(v), (count, 1, len(v)))  # the same for all
-        return score(estimator, tau + noise, o, v, tau)
-
     cases = starting_cases(v, rng)
     for _ in range(rounds):
-        worst_first = np.argsort(-simulate(cases, 150), kind="stable")
+        noise = rng.normal(0, np.sqrt(v), (150, len(v)))  # the same for every case
+        scores = np.array([score(estimator, case, v, noise) for case in cases])
+        worst_first = np.argsort(-scores, kind="stable")
         kept = cases[worst_first[:5]]
         changed = rng.normal(kept.repeat(3, axis=0), 0.3)
         cases = np.concatenate([kept, changed])
-    winner = kept[:1]
-    return simulate(winner, 2 * draws)[0]
+    winner = kept[0]
+    fresh_noise = rng.normal(0, np.sqrt(v), (2 * draws, len(v)))
+    return score(estimator, winner, v, fresh_noise)
 
 
 # %% [markdown]
-# The score is the total risk over the trial's, so above 1 shrinking does harm. Allow a few hundredths
-# for Monte Carlo error.
+# The table's Monte Carlo error is a few hundredths.
 
 
 # %%
-def risk_ratio(name, r, o, v, tau):
-    loss = (sd.shrink(r, o, v, name) - tau) ** 2  # by trial, case and stratum
-    return loss.sum(axis=(0, 2)) / ((r - tau) ** 2).sum(axis=(0, 2))
-
-
 def patterns(K):
     return {
         "Equal": np.ones(K),
@@ -646,9 +650,11 @@ book.show(
 
 
 # %%
-def misses(estimator, r, o, v, tau):
-    fit = estimator(r, o, v)
-    return ((tau < fit.lower) | (fit.upper < tau)).mean(axis=(0, 2))
+def misses(estimator, case, v, noise):
+    """The share of intervals that miss the truth, in one case."""
+    tau, o = case
+    fit = estimator(tau + noise, o, v)
+    return ((tau < fit.lower) | (fit.upper < tau)).mean()
 
 
 for label, variances in patterns(12).items():
