@@ -199,8 +199,8 @@ book.slider(
     label="Number of strata",
     name="stein-paradox",
     caption="Every true effect is 1, and the arc is one standard error from the truth. With many "
-    "strata, noise carries almost every trial to the arc's top. The way back to zero then leads "
-    "inside.",
+    "strata, noise carries almost every trial to the arc's top. From there, a step toward zero "
+    "lands nearer the truth.",
     alt="A cloud of trials around an arc that is centred on the truth. As the strata grow in "
     "number, the cloud gathers at the top, and the shrunk cloud lies inside the arc.",
 )

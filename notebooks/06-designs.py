@@ -524,8 +524,8 @@ book.say(
 # %% [markdown] tags=["solution"]
 # `naive.risk` holds the risk for a study with no error. If the study were known to be exactly
 # right, there would be no need for a trial. The sentence also credits the design with the whole
-# gain, although `kappa2` gains under equal allocation too. And a smaller trial would be too small in the case where
-# it is needed most, which is when the study is wrong.
+# gain, although `kappa2` gains under equal allocation too. And a smaller trial would be too small
+# in the case where it is needed most, which is when the study is wrong.
 #
 # Choose the size so that the trial answers its question alone. Then write: "Analysed alone, the
 # trial has this precision. If the study is unbiased, we expect shrinkage to lower the total

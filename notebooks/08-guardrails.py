@@ -439,9 +439,9 @@ book.show(
 # reduction makes it worse, because the dominance condition also needs similar variances. The
 # guarantee then holds, but it compares shrinkage with *the same poor trial* unshrunk.
 #
-# Detachability limits the waste to its tolerance, and Neyman allocation has none, but here
-# neither meets the condition. With more strata, you could keep the guarantee by stating in the protocol that the
-# capped stratum will be reported unshrunk, and shrinking only the others.
+# Detachability limits the waste to its tolerance, and Neyman allocation has none, but here neither
+# meets the condition. With more strata, you could keep the guarantee by stating in the protocol
+# that the capped stratum will be reported unshrunk, and shrinking only the others.
 #
 # ## Key ideas
 #
@@ -467,8 +467,9 @@ book.show(
 # all the $\underline v_k$ equal shows that this is also enough, apart from rounding.
 #
 # Five strata need $f < 1.15$, and ten need $f < 1.73$. The trial's size does not enter, so more
-# participants would not help. The package proves its refusal by the same argument, with a
-# factor for each stratum, and sets `refusal.proved`. When that is false, a design may exist that the search did not find.
+# participants would not help. The package proves its refusal by the same argument, with a factor
+# for each stratum, and sets `refusal.proved`. When that is false, a design may exist that the
+# search did not find.
 
 # %% [markdown] tags=["exercise"]
 # ### Exercise 2: Is a minimum enough? (computation)

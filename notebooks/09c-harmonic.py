@@ -646,6 +646,6 @@ pd.DataFrame(table).rename_axis("Stretch").round(2)
 
 # %% [markdown] tags=["solution"]
 # It does not. It needs normal estimates with known variances. Arms of ten with a rare outcome give
-# neither: many will have no event at all, and `harmonic` can then lose.
-# She should merge strata until each arm can expect several events. The protocol may then say that `harmonic` is expected to lower the total squared
-# error, and that the trial's own intervals will be reported beside it.
+# neither: many will have no event at all, and `harmonic` can then lose. She should merge strata
+# until each arm can expect several events. The protocol may then say that `harmonic` is expected to
+# lower the total squared error, and that the trial's own intervals will be reported beside it.

@@ -404,7 +404,7 @@ book.show(
     "shrinkage depends on it greatly.",
     alt="Strips of risks under each reading, narrow for the trial alone and wide for "
     "kappa2+. On the left the published risks of kappa2+ lie inside the strips. On the right they "
-    "lie above the default reading's, and near the top of the observed reading's.",
+    "lie above the default reading's, and near or above the top of the observed reading's.",
 )
 
 # %% [markdown]
@@ -464,9 +464,10 @@ book.say(
 # %% [markdown]
 # ## Which estimator?
 #
-# This table divides the right panel of Figure 1 by the shape of the effects. From here on, as in the figures, each trial
-# estimates its own variances, and cells read **default/observed**. **Coverage** is the percentage of 95% intervals that hold the true
-# effect, and **length** is relative to the trial's own intervals.
+# This table divides the right panel of Figure 1 by the shape of the effects. From here on, as in
+# the figures, each trial estimates its own variances, and cells read **default/observed**.
+# **Coverage** is the percentage of 95% intervals that hold the true effect, and **length** is
+# relative to the trial's own intervals.
 
 
 # %% tags=["hide-input"]

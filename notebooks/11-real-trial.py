@@ -948,13 +948,13 @@ without_jobs = added.loc[list(experiments), HALF_HIDDEN].mean()
 tried_first = by_kind[SURVEY].fillna(by_kind[SAME_HIDDEN]).drop("HIV, by village")
 book.say(
     f"Standard errors reach {margin:.0f} points. A shuffled study costs "
-    f"at most {max(0, -added[SHUFFLED].min()):.0f}.\n\n"
-    f"**On average, a trial saves {free_in_halves:z.0f} to {free:z.0f} points with no study. "
-    "With `harmonic`, a confounded "
-    f"study adds {typical[HALF_HIDDEN]:z.0f} by the test that understates, and "
-    f"{typical[SAME_HIDDEN]:z.0f} by the one that overstates.** Both lean on second attempts. "
-    f"Without the job experiment the lower is {without_jobs:z.0f}, and with only our first strata and "
-    f"weights the higher is {tried_first.mean():z.0f}. So treat a study as a bonus, and do not count on it."
+    f"at most {max(0, -added[SHUFFLED].min()):.0f}. The averages lean on second attempts. Without "
+    f"the job experiment the other half adds {without_jobs:z.0f}, and with only our first strata "
+    f"and weights the same people add {tried_first.mean():z.0f}.\n\n"
+    f"**On average, a trial saves {free_in_halves:z.0f} to {free:z.0f} points with no study, and "
+    f"with `harmonic` a confounded study adds {typical[HALF_HIDDEN]:z.0f} to "
+    f"{typical[SAME_HIDDEN]:z.0f} more.** The other half gives the lower figures. "
+    "So treat a study as a bonus, and do not count on it."
 )
 
 # %% [markdown]
@@ -1021,8 +1021,8 @@ for rarest in (0.2, 0.01):
 # ### Exercise 3: Who earned the gain? (judgement)
 #
 # A firm sells observational data. Its brochure cites the risk of `harmonic` for the legislators,
-# with the same people and nothing hidden, as the value of buying a study. What is wrong with that, and which figures
-# would you ask for?
+# with the same people and nothing hidden, as the value of buying a study. What is wrong with that,
+# and which figures would you ask for?
 
 # %% [markdown] tags=["solution"]
 # The brochure credits the study with the gain of partial pooling, which is free. It has also

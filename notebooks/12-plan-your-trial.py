@@ -273,8 +273,8 @@ print(f"Equal allocation, analysed alone, would need {needed.n_equal:,}.")
 # ### Why not count on the study?
 #
 # Without `alone`, `sd.size` finds the smallest trial whose *shrunk* estimates reach the target. That
-# size depends on the error that we suppose. To see how much, we keep the design's shares, rescale it
-# to $m$ participants, and solve for $m$ with the exact risk of `kappa2`.
+# size depends on the error that we suppose. To see how much, we rescale the design to $m$
+# participants, and solve for $m$. We use `kappa2`, whose risk has an exact formula.
 
 
 # %%
@@ -342,8 +342,8 @@ book.say(
 # - a fixed **ratio** of treated to control;
 # - a **cost** for each participant, with a **budget** in place of $n$.
 #
-# Before you argue over a limit, find what it adds to the risk. For the costs, suppose that a treated
-# participant costs 4 and a control 1, and allow what the design with no limit would spend.
+# First find what each adds to the risk. For the costs, suppose that a treated participant costs 4
+# and a control 1, and allow what the design with no limit would spend.
 
 # %%
 choices = dict(
@@ -557,13 +557,7 @@ def written(name, value):
 
 
 verb = "size" if budget is None else "design"
-settings = (
-    every_argument
-    | further_planning
-    | final
-    | vars(constraints)
-    | asdict(guardrails)
-)
+settings = every_argument | final | vars(constraints) | asdict(guardrails)
 settings["categorical"] = list(
     dict.fromkeys(further_reading["categorical"] + further_planning["categorical"])
 )

@@ -386,10 +386,11 @@ headings = [
 pd.DataFrame(rows, pd.MultiIndex.from_tuples(headings)).T
 
 # %% [markdown]
-# Only smaller effects help the second table much. They give fewer events, so the variances are more unequal and the
-# same bias counts for more. Even the observed reading only just reaches the published gap. Other
-# cuts, incidences, weights and hidden covariates, whose runs are not stored, bring the count to about
-# sixty. None explained the tables. We keep our default, since no source says what $d$ meant.
+# Only smaller effects help the second table much. They give fewer events, so the variances are more
+# unequal and the same bias counts for more. Even the observed reading only just reaches the
+# published gap. Other cuts, incidences, weights and hidden covariates, whose runs are not stored,
+# bring the count to about sixty. None explained the tables. We keep our default, since no source
+# says what $d$ meant.
 #
 # ## The risk of a positive part
 #
