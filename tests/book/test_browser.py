@@ -206,6 +206,15 @@ def test_a_phone_shows_the_labels_of_figures_at_a_readable_size(book, name):
         assert scale * points / 72 * sd_book._DOTS_PER_INCH >= 11, alt
 
 
+def test_a_phone_shows_the_slides_pictures_as_large_as_the_books(book):
+    measure = "all => all.map(one => one.getBoundingClientRect().width)"
+    with book.open(f"{TOC['root']}.html", [], PHONE) as tab:
+        (in_book,) = tab.locator(".book-picture img").evaluate_all(measure)
+    with book.open("downloads/slides.html", [], PHONE) as tab:
+        on_slides = tab.locator("figure img:visible").evaluate_all(measure)
+    assert min(on_slides) >= in_book > PHONE["width"]
+
+
 def test_a_phone_scrolls_to_a_figures_far_edge_and_keeps_its_slider_in_sight(book):
     with book.open("notebooks/03-estimator.html", [], PHONE) as tab:
         for kind in (".book-picture", ".book-slider"):
