@@ -181,7 +181,7 @@ study = sd.Study.from_units(
     strata=strata,
     covariates=covariates,
     strata_in_model=strata_in_model,
-    **further_reading,
+    **further_reading,  # the rarer settings: omit this line in your own code
 )
 study
 
@@ -263,7 +263,7 @@ needed = sd.size(
     dropout=dropout,
     error=error,
     gamma=gamma,
-    **further_planning,
+    **further_planning,  # omit this line in your own code
 )
 print(f"Participants to recruit: {needed.n:,}")
 print(f"RMSE of the trial alone: {needed.rmse_alone:.3g}")
@@ -347,7 +347,11 @@ book.say(
 
 # %%
 choices = dict(
-    method=method, dropout=dropout, error=error, gamma=gamma, **further_planning
+    method=method,
+    dropout=dropout,
+    error=error,
+    gamma=gamma,
+    **further_planning,  # omit this line in your own code
 )
 n = 6 * int(np.ceil(needed.n / 6))  # a multiple of 6 suits both ratios
 with book.quiet():
@@ -363,15 +367,18 @@ tried = {
 }
 print(f"With no limit, {n:,} participants cost {spent:,}.")
 
-# %% tags=["hide-input"]
-designs, refused = {"No limit": free}, []
+# %%
+designs = {"No limit": free}
+refused = {}
 for name, limit in tried.items():
+    size = None if limit.budget else n  # a budget decides the size
     try:
         with book.quiet():
-            size = None if limit.budget else n
             designs[name] = sd.design(study, size, constraints=limit, **choices)
     except sd.InputError as refusal:
-        refused.append(f"*{name}* cannot be met. {book.literal(refusal)}")
+        refused[name] = refusal
+
+# %% tags=["hide-input"]
 risks = pd.Series({name: variance(x).sum() for name, x in designs.items()})
 risks /= risks["No limit"]
 prices = pd.DataFrame({name: x.allocation.sum() for name, x in designs.items()}).T
@@ -387,7 +394,10 @@ book.say(
     )
     + "Knowing the costs lowers the risk, since the same money then pays for more people. "
     * int(risks.get("Same money, unequal costs", 1) < 1)
-    + " ".join(refused)
+    + " ".join(
+        f"*{name}* cannot be met. {book.literal(refusal)}"
+        for name, refusal in refused.items()
+    )
 )
 
 # %% [markdown]
@@ -414,11 +424,12 @@ final = dict(
     error=error,
     gamma=gamma,
     constraints=constraints,
+    **further_planning,  # omit this line in your own code
 )
 if budget is None:
-    plan = sd.size(study, rmse, alone=alone, **final, **further_planning).plan
+    plan = sd.size(study, rmse, alone=alone, **final).plan
 else:
-    plan = sd.design(study, **final, **further_planning)
+    plan = sd.design(study, **final)
 n_treated, n_control = plan.allocation.sum()
 print(f"{n_treated:,} treated and {n_control:,} controls.")
 

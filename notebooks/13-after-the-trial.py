@@ -144,6 +144,8 @@ known, further_reading = book.analysis_arguments(
     **dict(treatment=treatment, outcome=outcome, strata=strata, alpha=alpha),
     **dict(treated=treated, control=control, event=event, na=na),
 )
+further_settings = further_reading.copy()  # for a call that names its own estimator
+further_settings.pop("estimator", None)
 simulated = trial_file is None
 if not simulated:
     plan, trial = known, trial_file
@@ -151,7 +153,11 @@ elif known is not None:
     raise sd.InputError("Give a trial_file to go with the plan, study or summary.")
 
 # %%
-analysis = sd.analyze(plan, trial, **further_reading)
+analysis = sd.analyze(
+    plan,
+    trial,
+    **further_reading,  # the chapter's settings: omit this line in your own code
+)
 found = analysis.estimates.dropna(subset="trial")  # the strata that have both arms
 K = len(found)
 used = found["n_treated"].sum() + found["n_control"].sum()
@@ -348,13 +354,16 @@ book.say(text)
 # [guarantee](03-estimator.ipynb#a-guarantee) needs a dominance ratio below 1 at the variances that
 # the trial really has. If the ratio is higher, report it, and put the trial alone first.
 
-# %% tags=["hide-input"]
+# %%
 if plan is None or K < 3:
     print("kappa2+ needs a study and at least three strata.")
 else:
     with book.quiet():
         stein = sd.analyze(
-            plan, trial, **(further_reading | dict(estimator="kappa2+"))
+            plan,
+            trial,
+            estimator="kappa2+",
+            **further_settings,  # the other settings: omit this line too
         )
     weights = stein.estimates["weight_trial"]
     print(f"Dominance ratio: {stein.dominance:.2f}")

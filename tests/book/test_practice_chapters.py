@@ -96,14 +96,30 @@ def test_an_empty_list_in_the_options_means_none_and_not_the_plans():
     assert book.options('--adjust ""', sd.analyze) == [{"adjust": []}]
 
 
-def test_the_visible_cells_alone_make_the_plan_that_the_chapter_shows():
-    """The chapter says that a reader's own code can leave out the further arguments."""
-    run("12", plan_folder="chapter")
-    own = {"further_reading": {}, "further_planning": {}}
-    for cell in nbformat.read(Path("rerun/12-plan-your-trial.ipynb"), 4).cells:
+def copied_by_a_student(name):
+    """Run a re-run's visible cells alone, less the lines that they say to omit."""
+    own = {}
+    for cell in nbformat.read(Path(f"rerun/{name}.ipynb"), 4).cells:
         if cell.cell_type == "code" and notebook.tags(cell) in ([], ["parameters"]):
-            exec(cell.source.replace("book.setup()", ""), own)
+            kept = [line for line in cell.source.splitlines() if "omit this line" not in line]
+            exec("\n".join(kept).replace("book.setup()", ""), own)
+    return own
+
+
+def test_the_visible_cells_alone_make_the_plan_that_the_chapter_shows():
+    run("12", plan_folder="chapter")
+    own = copied_by_a_student("12-plan-your-trial")
     copied, shown = own["plan"], sd.Plan.load("chapter/plan.json")
     assert copied.estimator == shown.estimator == "harmonic"
     pd.testing.assert_frame_equal(copied.allocation, shown.allocation)
     pd.testing.assert_frame_equal(copied.forecast, shown.forecast)
+
+
+def test_the_visible_cells_alone_make_the_analysis_that_the_chapter_shows():
+    _, page = run("13")
+    own = copied_by_a_student("13-after-the-trial")
+    assert f"{own['used']:,} participants, analysed with {own['analysis'].estimator}." in page
+    shown = re.search(r"The overall effect is \*\*(.+?)\*\*", page)[1]
+    effect = float(shown.replace("\N{MINUS SIGN}", "-"))
+    assert own["analysis"].overall["estimate"] == pytest.approx(effect, abs=0.0005)
+    assert f"Dominance ratio: {own['stein'].dominance:.2f}" in page
